@@ -1,0 +1,45 @@
+"""Symbolic derivations for population models, checked by numerics.
+
+Names are imported when first used, so that ``import lvsym`` and ``lvsym --help`` stay quick.
+"""
+
+import importlib
+from typing import Any
+
+from lvsym.errors import LvsymError
+from lvsym.topics import TOPICS as _TOPICS
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "Model": "model.core",
+    "Result": "result",
+    "load": "model.load",
+    "parse": "model.lv.reader",
+    "colonies": "spatial.colonies",
+    "linearise": "stochastic.linearise",
+    "simulate": "numeric.simulation",
+    "sweep": "numeric.sweep",
+    "verify": "checker.verification",
+    "assert_verified": "checker.assertion",
+    "write_report": "report.writing",
+}
+
+__all__ = ["LvsymError", *_HOMES, *_TOPICS, "plot"]  # noqa: F822
+
+
+def __getattr__(name: str) -> Any:
+    if name in _TOPICS:
+        value: Any = _TOPICS[name].public()
+    elif name in _HOMES:
+        value = getattr(importlib.import_module(f"lvsym.{_HOMES[name]}"), name)
+    elif name == "plot":
+        value = importlib.import_module("lvsym.report.plots")
+    else:
+        raise AttributeError(f"module 'lvsym' has no attribute '{name}'")
+    globals()[name] = value
+    return value
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -1,0 +1,1 @@
+"""From a user's notes to a verdict on each equation."""

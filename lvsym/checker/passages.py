@@ -1,0 +1,61 @@
+"""What the document readers hand to the checker: the notes as a sequence of passages.
+
+Macros are expanded, and comments, verbatim text and code are gone.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Place:
+    """A file as the user would name it, and a 1-based line in it."""
+
+    file: str
+    line: int
+
+
+@dataclass(frozen=True)
+class Inline:
+    """Mathematics inside a sentence."""
+
+    place: Place
+    latex: str
+    #: Its sentence up to here and from here on, as plain words with other mathematics in ``$...$``.
+    before: str
+    after: str
+    #: Passages of one sentence have the same number.
+    sentence: int
+
+
+@dataclass(frozen=True)
+class Display:
+    """One displayed equation, which gets one verdict.
+
+    It may be a chain, a system, or several relations. Rows of ``align`` and its kin that continue
+    one another make one display; rows that start afresh make one each. Labels, tags and
+    ``\\nonumber`` are removed from ``latex``, while ``&``, ``\\\\`` and inner environments stay.
+    """
+
+    place: Place
+    latex: str
+    #: The ``\label`` or ``\tag`` as typed.
+    label: str | None
+    before: str
+    after: str
+    sentence: int
+    #: The sentence before its own, and the heading of its section.
+    previous: str = ""
+    heading: str = ""
+    #: Why the reader could not deliver it whole, such as a macro that expands without end.
+    fault: str = ""
+
+
+@dataclass(frozen=True)
+class Instruction:
+    """The text after ``lvsym:`` in a comment."""
+
+    place: Place
+    text: str
+
+
+Passage = Inline | Display | Instruction

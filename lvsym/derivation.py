@@ -1,0 +1,92 @@
+"""Writing a derivation step by step, as on a page, to end with a ``Result``."""
+
+from collections import ChainMap
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from sympy import ImmutableMatrix, MatrixBase, sympify
+
+from lvsym.model.core import Model
+from lvsym.printing.blocks import Block, Directive, Equation, Part, Prose, Relation, Table
+from lvsym.printing.notation import plain
+from lvsym.result import Checker, Result
+
+
+def _symbolic(value: Any) -> Any:
+    return ImmutableMatrix(value) if isinstance(value, MatrixBase) else sympify(value, strict=True)
+
+
+class Derivation:
+    """Collects the steps, named values and assumptions of one topic."""
+
+    def __init__(self, model: Model, title: str) -> None:
+        self.model, self.title = model, title
+        self._steps: list[Block] = []
+        self._values: dict[str, Any] = {}
+        self._assumptions: list[Prose] = []
+        self._warnings: list[str] = []
+
+    def say(self, *parts: Part) -> None:
+        """Add prose. Strings are text, and SymPy objects inline mathematics."""
+        self._steps.append(Prose(parts))
+
+    def show(self, name: str, left: Any, right: Any, relation: Relation = "=") -> None:
+        """Display ``left = right``, and keep ``right`` under ``name``."""
+        self._steps.append(Equation(name, _symbolic(left), _symbolic(right), relation))
+        self.keep(name, _symbolic(right))
+
+    def define(self, name: str, left: Any, right: Any) -> None:
+        """Display the definition of a new symbol."""
+        self.show(name, left, right, ":=")
+
+    def condition(self, name: str, condition: Any) -> None:
+        """Display a relation, or an ``And`` or ``Or`` of them, that constrains and asserts nothing."""
+        self._steps.append(Equation(name, None, condition))
+        self.keep(name, condition)
+
+    def keep(self, name: str, value: Any) -> None:
+        """Keep a value under ``name`` without displaying it."""
+        if name in self._values:
+            raise ValueError(f"{self.title} names two values '{name}'")
+        self._values[name] = plain(_symbolic(value) if isinstance(value, MatrixBase) else value)
+
+    def table(self, header: Sequence[Part], rows: Iterable[Sequence[Part]]) -> None:
+        self._steps.append(Table(tuple(header), tuple(map(tuple, rows))))
+
+    def direct(self, directive: str) -> None:
+        """Tell the checker how to read what follows, as in ``stationary`` or ``closure normal``."""
+        self._steps.append(Directive(directive))
+
+    def assume(self, *parts: Part) -> None:
+        """Record an assumption beyond those that the model itself declares."""
+        if Prose(parts) not in self._assumptions:
+            self._assumptions.append(Prose(parts))
+
+    def warn(self, message: str) -> None:
+        self._warnings.append(message)
+
+    def result(
+        self,
+        check: Checker,
+        approximation: str | None = None,
+        *,
+        lazy: Mapping[str, Any] | None = None,
+        kind: type[Result] = Result,
+    ) -> Result:
+        """Return the result. Everything in it must pickle, ``check`` and ``lazy`` included.
+
+        ``lazy`` holds further values that are built when they are asked for.
+        """
+        declared = [Prose((assumption,)) for assumption in self.model.assumptions]
+        if self.model.formal:
+            approximation = "; ".join(filter(None, [self.model.formal, approximation]))
+        return kind(
+            model=self.model,
+            title=self.title,
+            named=self._values if lazy is None else ChainMap(self._values, lazy),  # type: ignore[arg-type]
+            steps=tuple(self._steps),
+            premises=tuple(dict.fromkeys([*declared, *self._assumptions])),
+            approximation=approximation,
+            warnings=tuple(self._warnings),
+            checker=check,
+        )

@@ -1,0 +1,24 @@
+"""The errors that a user can cause. Anything else that is raised is a fault of lvsym."""
+
+
+class LvsymError(Exception):
+    """Bad input or an impossible request; the message gives the cause and the likely fix."""
+
+
+class NotApplicable(LvsymError):
+    """A topic does not apply to this model. The whole sheet prints the message and goes on."""
+
+
+class OutOfTime(LvsymError):
+    """A computation was stopped at its time limit."""
+
+
+def located(
+    source: str, line: int, text: str, column: int, cause: str, fix: str = "", width: int = 1
+) -> LvsymError:
+    """Return an error that shows the line ``text`` with a caret under 0-based ``column``."""
+    start = max(0, column - 60)
+    shown = "".join(c if c.isprintable() else " " for c in text[start : column + 60]).rstrip()
+    caret = " " * (column - start) + "^" * max(1, min(width, 60))
+    message = f"{source}:{line}:{column + 1}: {cause}\n    {shown}\n    {caret}"
+    return LvsymError(f"{message}\n{fix}" if fix else message)

@@ -1,0 +1,1 @@
+"""Models as immutable data, their readers, and the catalogue."""

@@ -1,0 +1,223 @@
+"""``Model`` and ``Jump``: immutable data that knows no derivation."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Literal, TypeVar
+
+from sympy import Add, Basic, Expr, Function, S, Symbol
+
+from lvsym.errors import LvsymError, NotApplicable
+from lvsym.model.names import canonical, suggestion
+
+K = TypeVar("K")
+V = TypeVar("V")
+
+TIME = Symbol("t", nonnegative=True)
+
+
+class Delay(Function):
+    """``Delay(x, tau)`` is ``x(t - tau)``.
+
+    ``Delay(x, tau, k)`` averages the past of ``x`` over a gamma law of mean ``tau`` and shape ``k``.
+    """
+
+    nargs = (2, 3)
+    is_real = True
+
+
+class FrozenMap(Mapping[K, V]):
+    """A mapping that cannot change, so that a model can be hashed and its derivations cached."""
+
+    def __init__(self, items: Any = ()) -> None:
+        self._items: dict[K, V] = dict(items)
+
+    def __getitem__(self, key: K) -> V:
+        return self._items[key]
+
+    def __iter__(self) -> Iterator[K]:
+        return iter(self._items)
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self._items.items()))
+
+    def __repr__(self) -> str:
+        return repr(self._items)
+
+
+@dataclass(frozen=True)
+class Jump:
+    """One event: ``reactants -> products`` at ``rate``.
+
+    Both sides are sparse, as pairs of a species and its count, so that a jump's size does not
+    grow with the number of colonies.
+    """
+
+    label: str
+    reactants: tuple[tuple[Symbol, int], ...]
+    products: tuple[tuple[Symbol, int], ...]
+    rate: Expr
+
+    @cached_property
+    def change(self) -> Mapping[Symbol, int]:
+        """The step of each species that the jump changes."""
+        steps = dict(self.products)
+        for species, count in self.reactants:
+            steps[species] = steps.get(species, 0) - count
+        return FrozenMap((species, step) for species, step in steps.items() if step)
+
+    def shift(self, f: Expr, times: int = 1) -> Expr:
+        """Return ``f(x + times * change)``."""
+        return f.xreplace({x: x + times * step for x, step in self.change.items()})
+
+
+@dataclass(frozen=True, repr=False)
+class Model:
+    """A population model: a jump chain, a system of ODEs, or a map.
+
+    Species are non-negative and parameters positive unless the model declares otherwise.
+    ``model["mu"]`` is the symbol of that name, and ``model["t"]`` is time.
+    """
+
+    kind: Literal["jumps", "ode", "map"]
+    species: tuple[Symbol, ...]
+    parameters: tuple[Symbol, ...]
+    jumps: tuple[Jump, ...] = ()
+    #: For an ODE the derivative of each species, and for a map its next value.
+    equations: tuple[Expr, ...] = ()
+    #: The start of those species that have one; it may hold parameters.
+    initial: Mapping[Symbol, Expr] = field(default_factory=dict)
+    #: Exact values of those parameters that have one. They serve numerics only.
+    values: Mapping[Symbol, Expr] = field(default_factory=dict)
+    #: Inequalities between parameters.
+    assumptions: tuple[Basic, ...] = ()
+    #: Parameters that equal a conserved sum of species.
+    totals: Mapping[Symbol, Expr] = field(default_factory=dict)
+    #: Named sub-expressions. They are already expanded everywhere else in the model.
+    definitions: Mapping[Symbol, Expr] = field(default_factory=dict)
+    #: The LaTeX chosen for a name.
+    latex_names: Mapping[str, str] = field(default_factory=dict)
+    #: Former parameters, with what was substituted for them.
+    fixed: Mapping[Symbol, Expr] = field(default_factory=dict)
+    #: How the model is arranged in space, if it is: hashable, with a ``substituted`` method.
+    layout: Any = None
+    #: The transformation that made this a formal generator, whose rates may be negative.
+    formal: str = ""
+    #: Why a model that was written as reactions could be read only as an ODE.
+    why_no_jumps: str = ""
+    name: str = field(default="model", compare=False)
+    description: str = field(default="", compare=False)
+    warnings: tuple[str, ...] = field(default=(), compare=False)
+
+    def __post_init__(self) -> None:
+        for name in ("initial", "values", "totals", "definitions", "latex_names", "fixed"):
+            object.__setattr__(self, name, FrozenMap(getattr(self, name)))
+
+    @cached_property
+    def symbols(self) -> Mapping[str, Symbol]:
+        """Every name that the model uses, time among them."""
+        named = (TIME, *self.species, *self.parameters, *self.definitions)
+        return FrozenMap((symbol.name, symbol) for symbol in named)
+
+    def __getitem__(self, name: str | Symbol) -> Symbol:
+        spelled = canonical(str(name))
+        if spelled not in self.symbols:
+            raise LvsymError(
+                f"{self.name} has no species or parameter '{name}'."
+                + suggestion(spelled, self.symbols)
+            )
+        return self.symbols[spelled]
+
+    def __contains__(self, name: object) -> bool:
+        return canonical(str(name)) in self.symbols
+
+    def __repr__(self) -> str:
+        species, parameters = (", ".join(map(str, s)) for s in (self.species, self.parameters))
+        return f"<Model {self.name}: {self.kind}; species {species}; parameters {parameters}>"
+
+    def _repr_markdown_(self) -> str:
+        from lvsym.report.notebook import model_markdown
+
+        return model_markdown(self)
+
+    def change_vector(self, jump: Jump) -> tuple[int, ...]:
+        """Return the steps of a jump in species order."""
+        return tuple(jump.change.get(x, 0) for x in self.species)
+
+    @cached_property
+    def right_sides(self) -> tuple[Expr, ...]:
+        """``dx/dt = sum_j change_j * rate_j`` for jumps; otherwise the equations as written."""
+        if self.kind != "jumps":
+            return self.equations
+        terms: dict[Symbol, list[Expr]] = {x: [] for x in self.species}
+        for jump in self.jumps:
+            for x, step in jump.change.items():
+                terms[x].append(step * jump.rate)
+        return tuple(Add(*terms[x]) for x in self.species)
+
+    @property
+    def expressions(self) -> tuple[Expr, ...]:
+        """The rates of a jump chain, or the equations of any other model."""
+        return tuple(jump.rate for jump in self.jumps) or self.equations
+
+    def require(self, *needs: Literal["jumps", "flow", "constant", "undelayed", "start"]) -> None:
+        """Raise ``NotApplicable``, with the reason, unless the model has each property."""
+        for need in needs:
+            if reason := self._lack(need):
+                raise NotApplicable(reason)
+
+    def _lack(self, need: str) -> str:
+        if need == "jumps" and self.kind != "jumps":
+            return f"it needs jumps, and {self.why_no_jumps or self._how_to_write_jumps()}"
+        if need == "flow" and self.kind == "map":
+            return "it needs continuous time, and this model is a map"
+        if need == "constant" and any(e.has(TIME) for e in self.expressions):
+            return "it needs constant rates, and a rate of this model depends on t"
+        if need == "undelayed" and any(e.has(Delay) for e in self.expressions):
+            return "it does not cover delayed terms; the topic 'delays' does"
+        missing = [x for x in self.species if x not in self.initial] if need == "start" else []
+        if missing:
+            return f"it needs an initial state; add a line such as '{missing[0]} = 10'"
+        return ""
+
+    def _how_to_write_jumps(self) -> str:
+        x = self.species[0]
+        given = "a map" if self.kind == "map" else "an ODE, which has many chains behind it"
+        return (
+            f"this model is {given}. Write each event with its rate, such as "
+            f"'{x} -> 2 {x}; b*{x}' for a birth and '{x} -> ; d*{x}' for a death"
+        )
+
+    def substituted(self, replacements: Mapping[Symbol, Expr]) -> "Model":
+        """Return the model with parameters replaced by numbers or by other expressions."""
+        rule = {symbol: S(value) for symbol, value in replacements.items()}
+        new = {s for value in rule.values() for s in value.free_symbols} - {TIME}
+        kept = [p for p in self.parameters if p not in rule or p in new]
+        parameters = (*kept, *sorted(new - set(kept), key=str))
+
+        def each(mapping: Mapping[Any, Expr]) -> dict[Any, Expr]:
+            return {key: value.xreplace(rule) for key, value in mapping.items()}
+
+        assumptions = [assumption.xreplace(rule) for assumption in self.assumptions]
+        for before, after in zip(self.assumptions, assumptions, strict=True):
+            if after == S.false:
+                raise LvsymError(f"these values break the model's assumption {before}")
+        changed = replace(
+            self,
+            parameters=parameters,
+            jumps=tuple(replace(jump, rate=jump.rate.xreplace(rule)) for jump in self.jumps),
+            equations=tuple(equation.xreplace(rule) for equation in self.equations),
+            initial=each(self.initial),
+            values={p: v for p, v in self.values.items() if p in parameters},
+            assumptions=tuple(a for a in assumptions if a != S.true),
+            totals={rule.get(name, name): total for name, total in self.totals.items()},
+            definitions=each(self.definitions),
+            fixed=each(self.fixed) | rule,
+            layout=self.layout and self.layout.substituted(rule),
+        )
+        if any(e.has(S.ComplexInfinity, S.NaN) for e in changed.expressions):
+            raise LvsymError("these values make a rate of the model divide by zero")
+        return replace(changed, jumps=tuple(j for j in changed.jumps if j.rate != 0))

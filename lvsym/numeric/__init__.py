@@ -1,0 +1,1 @@
+"""Numerical routes that share no code with the derivations they check."""

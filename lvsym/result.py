@@ -1,0 +1,166 @@
+"""``Result``: what every derivation returns."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from lvsym.algebra.limits import DEFAULT_SECONDS, within
+from lvsym.errors import LvsymError, NotApplicable, OutOfTime
+from lvsym.model.core import Model
+from lvsym.model.names import GREEK, suggestion
+from lvsym.numeric.check import Check, Comparison, Trial
+from lvsym.printing.blocks import Block, Prose
+
+#: Holds the values of a result against numerics. It yields comparisons, and strings as notes.
+Checker = Callable[["Result", Trial], Iterable[Comparison | str]]
+
+CHECK_SECONDS = 3 * DEFAULT_SECONDS
+
+
+class NoSuchName(LvsymError, KeyError):
+    """A result was asked for a value that it does not hold."""
+
+    __str__ = LvsymError.__str__
+
+
+def _spelling(name: str) -> str:
+    """Return a form in which ``Cov[P, H]`` is ``Cov[H,P]`` and ``E[P*H**2]`` is ``E[H^2*P]``."""
+    name = "".join(GREEK.get(c, c) for c in name if not c.isspace()).replace("**", "^")
+    for operator, joint in (("E", "*"), ("Cov", ","), ("K", ",")):
+        for operands in re.findall(rf"{operator}\[([\w^{joint}]+)\]", name):
+            ordered = joint.join(sorted(operands.split(joint)))
+            name = name.replace(f"{operator}[{operands}]", f"{operator}[{ordered}]")
+    return name
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(Mapping[str, Any]):
+    """Plain names mapped to SymPy objects, with the steps and assumptions that lead to them."""
+
+    model: Model
+    title: str
+    named: Mapping[str, Any]
+    steps: tuple[Block, ...]
+    premises: tuple[Prose, ...]
+    #: The name of the approximation, or ``None`` for an exact result.
+    approximation: str | None
+    warnings: tuple[str, ...]
+    checker: Checker
+    topic: str = ""
+    #: The keyword arguments with which the topic was called.
+    options: Mapping[str, Any] = field(default_factory=dict)
+    #: Derives the same topic for another model.
+    rederive: Callable[[Model], "Result"] | None = None
+
+    def __getitem__(self, name: str) -> Any:
+        name = str(name)
+        for key in (name, name.replace(" ", "")):
+            if key in self.named:
+                return self.named[key]
+        wanted = _spelling(name)
+        for key in self.named:
+            if _spelling(key) == wanted:
+                return self.named[key]
+        names = list(self.named)
+        held = ", ".join(names[:12]) + (", ..." if len(names) > 12 else "")
+        reason = "".join(f" {warning}" for warning in self.warnings)
+        raise NoSuchName(
+            f"'{self.title}' has no value '{name}'.{reason or suggestion(name, names)} "
+            f"It has: {held or 'none'}"
+        )
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.named)
+
+    def __len__(self) -> int:
+        return len(self.named)
+
+    @property
+    def exact(self) -> bool:
+        return self.approximation is None
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        """What the result rests on, as sentences of plain text."""
+        from lvsym.printing.text import prose_text
+
+        return tuple(prose_text(premise, self.model) for premise in self.premises)
+
+    def latex(self) -> str:
+        """Return a LaTeX fragment that needs ``amsmath`` and ``amssymb``."""
+        from lvsym.printing.latex_blocks import result_latex
+
+        return result_latex(self)
+
+    def _repr_markdown_(self) -> str:
+        from lvsym.printing.markdown_blocks import result_markdown
+
+        return result_markdown(self)
+
+    def __repr__(self) -> str:
+        from lvsym.printing.text_blocks import result_text
+
+        return result_text(self)
+
+    def subs(self, replacements: Mapping[Any, Any] | None = None, /, **named: Any) -> "Result":
+        """Return the result with values put in, as in ``subs(c=1)`` or ``subs({"lambda": "mu"})``.
+
+        For parameters the topic is derived again, so that special cases such as equal rates come
+        out right and the conclusions in the text still hold.
+        """
+        from lvsym.transforms import substituted
+
+        return substituted(self, {**(replacements or {}), **named})
+
+    def limit(self, name: Any, value: Any) -> "Result":
+        """Return the limit of each value as a parameter, or time, tends to ``value``."""
+        from lvsym.transforms import limited
+
+        return within(DEFAULT_SECONDS, limited, self, name, value)
+
+    def sensitivity(self, parameter: Any, name: str | None = None) -> "Result":
+        """Return the derivative in a parameter of one value, or of all, with its sign."""
+        from lvsym.transforms import differentiated
+
+        return within(DEFAULT_SECONDS, differentiated, self, parameter, name)
+
+    def lambdify(self, name: str) -> Callable[..., Any]:
+        """Return a value as a NumPy function of keywords, which default to the model's values."""
+        from lvsym.numeric.functions import keyword_function
+
+        return keyword_function(self[name], self.model, self.named)
+
+    def check(
+        self,
+        box: Mapping[str, int] | None = None,
+        runs: int = Trial.runs,
+        seed: int = Trial.seed,
+        timeout: float | None = CHECK_SECONDS,
+    ) -> Check:
+        """Hold the result against numerics that share no derivation code with it.
+
+        ``box`` gives the largest count of each species where the master equation is truncated.
+        """
+        try:
+            return within(timeout, self._check, box, runs, seed)
+        except OutOfTime as error:
+            return Check((), (f"Not checked: {error}.",))
+
+    def _check(self, box: Mapping[str, int] | None, runs: int, seed: int) -> Check:
+        from lvsym.model.values import completed
+
+        model, picked = completed(self.model)
+        found: list[Comparison | str] = []
+        if picked:
+            choices = ", ".join(f"{symbol} = {value}" for symbol, value in picked.items())
+            found.append(f"The model gives no value, so the check picked {choices}.")
+        try:
+            for outcome in self.checker(self, Trial(model, box, runs, seed)):
+                found.append(outcome)
+        except NotApplicable as error:
+            found.append(f"Not checked in full: {error}.")
+        return Check(
+            tuple(each for each in found if isinstance(each, Comparison)),
+            tuple(each for each in found if isinstance(each, str)),
+        )

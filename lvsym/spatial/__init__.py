@@ -1,0 +1,1 @@
+"""Colonies on graphs, lattices and reaction-diffusion."""

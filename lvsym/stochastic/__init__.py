@@ -1,0 +1,1 @@
+"""Derivations from the generator of the jump chain."""

@@ -1,0 +1,115 @@
+"""The table of topics. The Python calls, the command line, the sheet and the reference use it."""
+
+import functools
+import importlib
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+from lvsym.errors import LvsymError
+
+if TYPE_CHECKING:
+    from lvsym.model.core import Model
+    from lvsym.result import Result
+
+
+@dataclass(frozen=True)
+class Topic:
+    """A function from a model to a ``Result``, named ``name`` in ``lvsym.<module>``."""
+
+    name: str
+    module: str
+    summary: str
+    #: Whether the whole sheet has it. Numerical topics, and those that need options, are left out.
+    on_sheet: bool = True
+
+    @property
+    def command(self) -> str:
+        return self.name.replace("_", "-")
+
+    @property
+    def function(self) -> Callable[..., "Result"]:
+        return getattr(importlib.import_module(f"lvsym.{self.module}"), self.name)
+
+    @property
+    def options(self) -> Mapping[str, inspect.Parameter]:
+        """The arguments after the model."""
+        _, *options = inspect.signature(self.function, eval_str=True).parameters.values()
+        return {option.name: option for option in options}
+
+    def derive(self, model: "Model", /, **options: Any) -> "Result":
+        """Run the topic in this process, with no time limit."""
+        result = self.function(model, **options)
+        again = functools.partial(self.derive, **options)
+        return replace(result, topic=self.name, options=options, rederive=again)
+
+    def public(self) -> Callable[..., "Result"]:
+        """Return the call that users get: the function, with a ``timeout`` in seconds."""
+        from lvsym.algebra.limits import DEFAULT_SECONDS, within
+        from lvsym.model.core import Model
+
+        signature = inspect.signature(self.function)
+
+        @functools.wraps(self.function)
+        def call(*args: Any, timeout: float | None = DEFAULT_SECONDS, **kwargs: Any) -> "Result":
+            try:
+                options = signature.bind(*args, **kwargs).arguments
+            except TypeError as error:
+                known = ", ".join([*signature.parameters, "timeout"])
+                raise LvsymError(f"{self.name}: {error}; it takes {known}") from None
+            model = options.pop("model")
+            if not isinstance(model, Model):
+                raise LvsymError(f"{self.name} needs a model, from lvsym.load or lvsym.parse")
+            try:
+                return within(timeout, self.derive, model, **options)
+            except LvsymError as error:
+                raise type(error)(f"{self.name}: {error}") from None
+
+        limit = inspect.Parameter("timeout", inspect.Parameter.KEYWORD_ONLY, default=DEFAULT_SECONDS)
+        call.__signature__ = signature.replace(parameters=[*signature.parameters.values(), limit])  # type: ignore[attr-defined]
+        call.__module__ = "lvsym"
+        return call
+
+
+_TABLE = (
+    Topic("rates", "stochastic.rates", "jumps, holding time, jump chain, conservation laws"),
+    Topic("ode", "deterministic.ode", "the rate equations"),
+    Topic("equilibria", "deterministic.equilibria", "equilibria, and when they are positive"),
+    Topic("stability", "deterministic.stability", "Jacobian, eigenvalues, type and conditions"),
+    Topic("fixed_points", "deterministic.maps", "fixed points of a map, and the Jury conditions"),
+    Topic("delays", "deterministic.delays", "characteristic equation and critical delay"),
+    Topic("first_integral", "deterministic.first_integral", "a conserved quantity"),
+    Topic("lyapunov", "deterministic.lyapunov", "a Lyapunov function, found or your own"),
+    Topic("period", "deterministic.period", "period and time averages of a closed orbit"),
+    Topic("hopf", "deterministic.hopf", "Hopf threshold, frequency and Lyapunov coefficient"),
+    Topic("linear_solution", "deterministic.linear_solution", "the linearised solution"),
+    Topic("nondimensional", "deterministic.nondimensional", "scaling to the fewest parameters"),
+    Topic("reproduction_number", "deterministic.reproduction", "R0 by next generation", False),
+    Topic("master", "stochastic.master", "the forward (master) equation"),
+    Topic("pgf", "stochastic.generating", "PDE of the probability generating function"),
+    Topic("mgf", "stochastic.generating", "PDE of the moment generating function"),
+    Topic("cgf", "stochastic.generating", "PDE of the cumulant generating function"),
+    Topic("pgf_solution", "stochastic.characteristics", "a first-order PGF equation, solved"),
+    Topic("moments", "stochastic.moments", "moment equations, open or closed"),
+    Topic("moment_solution", "stochastic.moment_solution", "closed moment equations, solved"),
+    Topic("probabilities", "stochastic.probabilities", "exact state probabilities (Severo)"),
+    Topic("final_size", "stochastic.final_size", "the law of the state in which a chain ends"),
+    Topic("stationary", "stochastic.stationary", "the exact stationary law"),
+    Topic("extinction", "stochastic.extinction", "absorption probabilities and mean times"),
+    Topic("diffusion", "stochastic.diffusion", "Kramers-Moyal, Fokker-Planck and the Ito SDE"),
+    Topic("linear_noise", "stochastic.linear_noise", "stationary covariance by linear noise"),
+    Topic("noise_in_time", "stochastic.noise_in_time", "linear noise in time", False),
+    Topic("spectrum", "stochastic.spectrum", "power spectra and the quasi-cycle peak"),
+    Topic("distribution", "stochastic.distribution", "the law at one time, in numbers", False),
+    Topic("quasi_stationary", "stochastic.quasi_stationary", "the law before extinction", False),
+    Topic("modes", "spatial.modes", "stability of identical colonies, mode by mode"),
+    Topic("colony_noise", "spatial.colony_noise", "covariances within and between colonies"),
+    Topic("one_way", "spatial.one_way", "amplitude and phase under one-way migration"),
+    Topic("stepping_stone", "spatial.stepping_stone", "the infinite line of colonies", False),
+    Topic("continuum", "spatial.continuum", "the continuum limit of a lattice", False),
+    Topic("turing", "spatial.turing", "dispersion relation and Turing conditions"),
+    Topic("automaton", "spatial.automaton", "rules between neighbouring sites", False),
+)
+
+TOPICS = {topic.name: topic for topic in _TABLE}
