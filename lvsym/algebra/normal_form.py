@@ -1,0 +1,378 @@
+"""An exact normal form: a quotient of polynomials in symbols and in what is built from them.
+
+Exponentials, logarithms, roots and gamma functions become further variables, after the laws of
+each have been applied, and each root is reduced by its equation. A zero numerator therefore proves
+an identity wherever the expression is defined. The converse may fail, so a numerator that is not
+zero proves nothing.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import reduce
+from math import lcm
+from operator import add, mul
+from typing import Any, TypeVar
+
+import sympy
+from flint import fmpq, fmpq_mpoly_ctx
+from sympy import Add, Basic, Expr, I, Mul, Pow, Rational, S, exp, gamma, log
+from sympy.core.relational import Relational
+
+T = TypeVar("T")
+Polynomial = Any  # fmpq_mpoly
+
+_LARGEST_POWER = 400
+
+_REWRITTEN: dict[Any, Callable[..., Expr]] = {
+    sympy.sin: lambda x: (exp(I * x) - exp(-I * x)) / (2 * I),
+    sympy.cos: lambda x: (exp(I * x) + exp(-I * x)) / 2,
+    sympy.tan: lambda x: -I * (exp(2 * I * x) - 1) / (exp(2 * I * x) + 1),
+    sympy.cot: lambda x: I * (exp(2 * I * x) + 1) / (exp(2 * I * x) - 1),
+    sympy.sec: lambda x: 1 / sympy.cos(x),
+    sympy.csc: lambda x: 1 / sympy.sin(x),
+    sympy.sinh: lambda x: (exp(x) - exp(-x)) / 2,
+    sympy.cosh: lambda x: (exp(x) + exp(-x)) / 2,
+    sympy.tanh: lambda x: (exp(2 * x) - 1) / (exp(2 * x) + 1),
+    sympy.coth: lambda x: (exp(2 * x) + 1) / (exp(2 * x) - 1),
+    sympy.sech: lambda x: 1 / sympy.cosh(x),
+    sympy.factorial: lambda n: gamma(n + 1),
+    sympy.binomial: lambda n, k: gamma(n + 1) / (gamma(k + 1) * gamma(n - k + 1)),
+    sympy.RisingFactorial: lambda x, k: gamma(x + k) / gamma(x),
+    sympy.FallingFactorial: lambda x, k: gamma(x + 1) / gamma(x - k + 1),
+}
+
+
+@dataclass(frozen=True)
+class Quotient:
+    """``top / bottom`` in lowest terms, with a monic bottom."""
+
+    top: Polynomial
+    bottom: Polynomial
+
+    @staticmethod
+    def reduced(top: Polynomial, bottom: Polynomial) -> "Quotient":
+        if bottom.is_one():
+            return Quotient(top, bottom)
+        if bottom.is_zero():
+            raise ZeroDivisionError("a denominator is identically zero")
+        common = top.gcd(bottom) * bottom.leading_coefficient()
+        return Quotient(top / common, bottom / common)
+
+    def __add__(self, other: "Quotient") -> "Quotient":
+        if self.bottom == other.bottom:
+            return self.reduced(self.top + other.top, self.bottom)
+        top = self.top * other.bottom + other.top * self.bottom
+        return self.reduced(top, self.bottom * other.bottom)
+
+    def __mul__(self, other: "Quotient") -> "Quotient":
+        return self.reduced(self.top * other.top, self.bottom * other.bottom)
+
+    def __pow__(self, n: int) -> "Quotient":
+        if n < 0:
+            return self.reduced(self.bottom**-n, self.top**-n)
+        return Quotient(self.top**n, self.bottom**n)
+
+
+class _StartAgain(Exception):
+    """More variables are needed, or a finer root of one."""
+
+
+def _rational(number: fmpq) -> Rational:
+    return Rational(int(number.p), int(number.q))
+
+
+class _Field:
+    """The variables met so far. Later ones rank higher, so that division removes their powers."""
+
+    def __init__(self, assumptions: Iterable[Basic]) -> None:
+        self.assumptions = [a for each in assumptions for a in sympy.And.make_args(each)]
+        self.size = 16
+        #: The variable for a base stands for ``base ** (1 / fineness[base])``.
+        self.fineness: dict[Expr, int] = {}
+
+    def run(self, work: Callable[[], T]) -> T:
+        while True:
+            self.ring = fmpq_mpoly_ctx.get(("x", self.size), "lex")
+            self.one = self.ring.constant(1)
+            self.variables: dict[Expr, Polynomial] = {}
+            self.meanings: list[Expr] = []
+            self.relations: list[Polynomial] = []
+            self.known: dict[Basic, Quotient] = {}
+            self.positives: list[Polynomial] | None = None
+            try:
+                return work()
+            except _StartAgain:
+                continue
+
+    def of(self, e: Expr) -> Quotient:
+        if e not in self.known:
+            self.known[e] = self._convert(e)
+        return self.known[e]
+
+    def settled(self, e: Expr) -> Quotient:
+        """Return the quotient with each root reduced by its equation."""
+        quotient = self.of(e)
+        top, bottom = quotient.top, quotient.bottom
+        for relation in reversed(self.relations):
+            top, bottom = top % relation, bottom % relation
+        return Quotient.reduced(top, bottom)
+
+    def expression(self, p: Polynomial) -> Expr:
+        return Add(*(_rational(c) * self._monomial(powers) for powers, c in p.terms()))
+
+    def canonical(self, e: Expr) -> Expr:
+        quotient = self.settled(e)
+        return self.expression(quotient.top) / self.expression(quotient.bottom)
+
+    def factors(self, e: Expr) -> tuple[Rational, list[tuple[Polynomial, int]]]:
+        quotient = self.settled(e)
+        (above, ups), (below, downs) = quotient.top.factor(), quotient.bottom.factor()
+        powers = [(f, int(k)) for f, k in ups] + [(f, -int(k)) for f, k in downs]
+        return _rational(above / below), powers
+
+    def _monomial(self, powers: tuple[int, ...]) -> Expr:
+        pairs = zip(self.meanings, reversed(powers), strict=False)
+        return Mul(*(meaning ** int(k) for meaning, k in pairs if k))
+
+    def _convert(self, e: Expr) -> Quotient:
+        if e.is_Rational or e.is_Float:
+            return Quotient(self.one * fmpq(*map(int, Rational(e).as_numer_denom())), self.one)
+        if e.is_Add or e.is_Mul:
+            return reduce(add if e.is_Add else mul, map(self.of, e.args))
+        if e.is_Symbol:
+            return self._root(e, S.One)
+        if e is I:
+            return self._root(S.NegativeOne, S.Half)
+        if e in (S.NaN, S.ComplexInfinity, S.Infinity, S.NegativeInfinity):
+            raise ZeroDivisionError("the expression is not finite")
+        if e.func is exp or e is S.Exp1:
+            return self._exponential(e.args[0] if e.args else S.One)
+        if e.is_Pow:
+            return self._power(e.base, e.exp)
+        if e.func is log:
+            return self._logarithm(e.args[0])
+        if e.func is gamma:
+            return self._gamma(e.args[0])
+        if e.func is sympy.Abs and e.args[0].is_real is not False:
+            return self._modulus(e)
+        if e.func in _REWRITTEN and not (rewritten := _REWRITTEN[e.func](*e.args)).has(S.NaN):
+            return self.of(rewritten)
+        if e.is_Function and all(isinstance(argument, Expr) for argument in e.args):
+            if (tidied := e.func(*map(self.canonical, e.args))).func is not e.func:
+                return self.of(tidied)
+            e = tidied
+        return self._root(e, S.One)
+
+    def _variable(self, key: Expr, meaning: Expr) -> Polynomial:
+        if len(self.meanings) == self.size:
+            self.size *= 2
+            raise _StartAgain
+        self.meanings.append(meaning)
+        self.variables[key] = self.ring.gen(self.size - len(self.meanings))
+        return self.variables[key]
+
+    def _root(self, base: Expr, power: Rational, meaning: Any = None) -> Quotient:
+        """Return ``base ** power`` as a power of the one variable that belongs to the base."""
+        fineness = self.fineness.setdefault(base, power.q)
+        if fineness % power.q:
+            self.fineness[base] = lcm(fineness, power.q)
+            raise _StartAgain
+        if abs(power * fineness) > 100 * _LARGEST_POWER:
+            return self._root(sympy.UnevaluatedExpr(Pow(base, power, evaluate=False)), S.One)
+        if base not in self.variables:
+            whole = self.of(base) if meaning is None and _is_compound(base) else None
+            part = Rational(1, fineness)
+            variable = self._variable(base, meaning(part) if meaning else base**part)
+            if whole is not None:
+                self.relations.append(variable**fineness * whole.bottom - whole.top)
+            elif base.func is sympy.Abs and base.args[0].is_real:
+                self.relations.append(variable ** (2 * fineness) - self.of(base.args[0]).top ** 2)
+            elif base.is_Pow and base.base == -1 and base.exp.is_integer:
+                self.relations.append(variable ** (2 * fineness) - 1)
+        return Quotient(self.variables[base], self.one) ** int(power * fineness)
+
+    def _terms(self, e: Expr) -> list[tuple[Rational, Expr]]:
+        """Split into rational multiples of monomials and of proper fractions."""
+        quotient = self.settled(e)
+        whole, rest = divmod(quotient.top, quotient.bottom)
+        bottom = self.expression(quotient.bottom)
+        return [(_rational(c), self._monomial(k)) for k, c in whole.terms()] + [
+            (_rational(c), self._monomial(k) / bottom) for k, c in rest.terms()
+        ]
+
+    def _exponential(self, exponent: Expr) -> Quotient:
+        result = self.of(S.One)
+        for c, term in self._terms(exponent):
+            logs = [f for f in Mul.make_args(term) if f.func is log]
+            if len(logs) == 1:
+                result *= self._factor_power(logs[0].args[0], c * term / logs[0])
+            elif (turns := term / (I * S.Pi)).is_integer:
+                result *= self._factor_power(S.NegativeOne, c * turns)
+            else:
+                key = exp(term, evaluate=False)
+                result *= self._root(key, c, lambda part, term=term: exp(part * term))
+        return result
+
+    def _factor_power(self, base: Expr, exponent: Expr) -> Quotient:
+        """Return ``exp(exponent * log(base))`` for a base that is not to be split further."""
+        if (base.func is exp and base.args[0].is_real) or base is S.Exp1:
+            return self._exponential(exponent * (base.args[0] if base.args else 1))
+        if base.is_Pow and base.base.is_nonnegative and base.exp.is_real:
+            return self._factor_power(base.base, base.exp * exponent)
+        result = self.of(S.One)
+        for c, term in self._terms(exponent):
+            if term != 1:
+                key = Pow(base, term, evaluate=False)
+                result *= self._root(key, c, lambda part, term=term: base ** (part * term))
+            elif c.q == 1:
+                result *= self.of(base) ** c.p
+            elif base.is_Pow or base.func is exp:
+                result *= self._root(sympy.UnevaluatedExpr(base**c), S.One)
+            else:
+                result *= self._root(base, c)
+        return result
+
+    def _power(self, base: Expr, exponent: Expr) -> Quotient:
+        if exponent.is_Integer and abs(exponent) <= _LARGEST_POWER:
+            return self.of(base) ** int(exponent)
+        if exponent.is_Integer or self.settled(base).top.is_zero():
+            vanishes = not exponent.is_Integer and exponent.is_positive
+            key = sympy.UnevaluatedExpr(Pow(base, exponent, evaluate=False))
+            return self.of(S.Zero) if vanishes else self._root(key, S.One)
+        parts = self._split(base, freely=bool(exponent.is_integer))
+        return reduce(mul, (self._factor_power(f, k * exponent) for f, k in parts), self.of(S.One))
+
+    def _logarithm(self, argument: Expr) -> Quotient:
+        if self.settled(argument).top.is_zero():
+            raise ZeroDivisionError("the logarithm of zero")
+        result = self.of(S.Zero)
+        for f, k in self._split(argument):
+            base, power = f.as_base_exp()
+            if f == -1 or (power != 1 and base.is_nonnegative and power.is_real):
+                result += self.of(k * power * log(base))
+            else:
+                result += self.of(S(k * (f != S.Exp1))) * self._root(log(f, evaluate=False), S.One)
+                result += self.of(S(k * (f == S.Exp1)))
+        return result
+
+    def _modulus(self, e: Expr) -> Quotient:
+        if self.settled(e.args[0]).top.is_zero():
+            return self.of(S.Zero)
+        constant, factors = self.factors(e.args[0])
+        result = self.of(abs(constant))
+        for f, k in factors:
+            if sign := self._sign(f):
+                result *= Quotient(sign * f, self.one) ** k
+            else:
+                result *= self._root(sympy.Abs(self.expression(f), evaluate=False), S(k))
+        return result
+
+    def _split(self, e: Expr, freely: bool = False) -> list[tuple[Expr, int]]:
+        """Return factors with powers, all but at most one of them not negative unless ``freely``."""
+        constant, factors = self.factors(e)
+        parts = [(S(p), k) for p, k in sympy.factorrat(abs(constant), limit=1000).items() if p != 1]
+        rest = Quotient(self.one * (1 if constant > 0 else -1), self.one)
+        for f, k in factors:
+            sign, factor = self._sign(f), self.expression(f)
+            if sign or freely:
+                parts.append(((sign or 1) * factor, k))
+                rest *= self.of(S(sign or 1)) ** k
+            elif factor.is_real:
+                parts.append((sympy.Abs(factor, evaluate=False), k - k % 2))
+                rest *= Quotient(f, self.one) ** (k % 2)
+            else:
+                rest *= Quotient(f, self.one) ** k
+        parts.append((self.expression(rest.top) / self.expression(rest.bottom), 1))
+        return [(f, k) for f, k in parts if k and f != 1]
+
+    def _sign(self, f: Polynomial) -> int | None:
+        """Return 1 if the irreducible ``f`` is never negative, and -1 if it is never positive."""
+        factor = self.expression(f)
+        growing = {g: 1 + sympy.Dummy(positive=True) for g in self.meanings if _at_least_one(g)}
+        shifted = factor
+        if growing and factor.is_Add:
+            images = [growing.get(g, g) for g in self.meanings]
+            shifted = sympy.expand(
+                Add(*(
+                    _rational(c) * Mul(*(g ** int(k) for g, k in zip(images, ks[::-1], strict=False)))
+                    for ks, c in f.terms()
+                ))
+            )  # fmt: skip
+        for candidate in (factor, shifted):
+            if candidate.is_nonnegative or candidate.is_nonpositive:
+                return 1 if candidate.is_nonnegative else -1
+        for positive in self._assumed():
+            for sign in (1, -1):
+                if self.expression(sign * f - positive).is_nonnegative:
+                    return sign
+        return None
+
+    def _assumed(self) -> list[Polynomial]:
+        """Return polynomials that the assumptions make non-negative."""
+        if self.positives is None:
+            self.positives = []
+            for relation in self.assumptions:
+                if isinstance(relation, Relational) and relation.rel_op in ("<", "<=", ">", ">="):
+                    constant, factors = self.factors(relation.gts - relation.lts)
+                    product = self.one * int(sympy.sign(constant))
+                    for f in (f for f, k in factors if k % 2):
+                        product *= self._sign(f) or f
+                    self.positives.append(product)
+        return [p for p in self.positives if not p.is_constant()]
+
+    def _gamma(self, argument: Expr) -> Quotient:
+        terms = self._terms(argument)
+        shift = int(sympy.floor(sum(c for c, term in terms if term == 1)))
+        start = Add(*(c * term for c, term in terms)) - shift
+        if start == 0 and shift <= _LARGEST_POWER:
+            return self.of(gamma(shift))
+        if abs(shift) > _LARGEST_POWER:
+            return self._root(gamma(argument, evaluate=False), S.One)
+        result = self._root(gamma(start, evaluate=False), S.One)
+        for k in range(min(shift, 0), max(shift, 0)):
+            result *= self.of(start + k) ** (1 if shift > 0 else -1)
+        return result
+
+
+def _is_compound(base: Expr) -> bool:
+    return bool(base.is_Add or base.is_Mul or base.is_Rational or base is I)
+
+
+def _at_least_one(meaning: Expr) -> bool:
+    if meaning.func is exp:
+        return bool(meaning.args[0].is_nonnegative)
+    return bool(meaning.is_Symbol and meaning.is_integer and meaning.is_positive)
+
+
+def vanishes(expression: Expr, assumptions: Iterable[Basic] = ()) -> bool:
+    """Return whether the normal form is zero, which proves that the expression is."""
+    field = _Field(assumptions)
+    try:
+        return field.run(lambda: field.settled(expression).top.is_zero())
+    except ZeroDivisionError:
+        return False
+
+
+def factored(expression: Expr, assumptions: Iterable[Basic] = ()) -> Expr:
+    """Return the normal form as a product of irreducible factors; ``nan`` if it is undefined."""
+    field = _Field(assumptions)
+
+    def work() -> Expr:
+        constant, factors = field.factors(expression)
+        return Mul(constant, *(field.expression(f) ** k for f, k in factors))
+
+    try:
+        return field.run(work)
+    except ZeroDivisionError:
+        return S.NaN
+
+
+def numerator_and_denominator(expression: Expr) -> tuple[Expr, Expr]:
+    """Return the two expanded polynomials of the normal form."""
+    field = _Field(())
+
+    def work() -> tuple[Expr, Expr]:
+        quotient = field.settled(expression)
+        return field.expression(quotient.top), field.expression(quotient.bottom)
+
+    return field.run(work)
