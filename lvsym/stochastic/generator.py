@@ -1,0 +1,123 @@
+"""The generator of a jump chain, from which every stochastic equation follows."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from math import prod
+from typing import NamedTuple
+
+from sympy import Add, Expr, Matrix, Mul, S, Symbol, expand
+
+from lvsym.derivation import Derivation
+from lvsym.errors import NotApplicable
+from lvsym.model.core import Jump, Model
+from lvsym.printing.notation import Ordered
+
+#: The exponent of each species, in species order: ``(2, 1)`` stands for ``H^2 P``.
+Index = tuple[int, ...]
+
+
+def apply_generator(model: Model, f: Expr) -> Expr:
+    """Return ``L f(x) = sum_j rate_j(x) * (f(x + change_j) - f(x))``.
+
+    ``d E[f]/dt = E[L f]``, so every moment equation is one call of this.
+    """
+    return Add(*(jump.rate * (jump.shift(f) - f) for jump in model.jumps))
+
+
+def jump_moment(model: Model, *species: Symbol) -> Expr:
+    """Return ``sum_j rate_j * change_j[x] * change_j[y] * ...``, with a term for each jump.
+
+    One species gives its drift, and two an entry of the noise matrix.
+    """
+    steps = ((prod(jump.change.get(x, 0) for x in species), jump.rate) for jump in model.jumps)
+    return Ordered(*(step * rate for step, rate in steps if step))
+
+
+def noise_matrix(model: Model, species: Sequence[Symbol]) -> Matrix:
+    """Return ``D = sum_j rate_j * change_j * change_j^T`` for the given species."""
+    position = {x: i for i, x in enumerate(species)}
+    noise = Matrix.zeros(len(species))
+    for jump in model.jumps:
+        steps = [(position[x], step) for x, step in jump.change.items() if x in position]
+        for i, a in steps:
+            for k, b in steps:
+                noise[i, k] += a * b * jump.rate
+    return noise
+
+
+class RateTerm(NamedTuple):
+    """One term ``coefficient * x^power * rest`` of a rate. In a polynomial ``rest`` is 1."""
+
+    coefficient: Expr
+    power: Index
+    rest: Expr
+
+
+@lru_cache(maxsize=4096)
+def rate_terms(rate: Expr, species: tuple[Symbol, ...]) -> tuple[RateTerm, ...]:
+    """Split a rate into terms, each a monomial in the species times what is not polynomial."""
+    found: dict[tuple[Index, Expr], Expr] = {}
+    for summand in Add.make_args(rate):
+        factors = Mul.make_args(summand)
+        rest = Mul(*(f for f in factors if not _is_polynomial(f, species)))
+        polynomial = Mul(*(f for f in factors if _is_polynomial(f, species)))
+        constant, varying = polynomial.as_independent(*species, as_Add=False)
+        is_expanded = not varying.has(Add)
+        for term in Add.make_args(varying if is_expanded else expand(varying)):
+            coefficient, monomial = term.as_independent(*species, as_Add=False)
+            powers = monomial.as_powers_dict()
+            key = tuple(int(powers.get(x, 0)) for x in species), rest
+            found[key] = found.get(key, S.Zero) + constant * coefficient
+    return tuple(RateTerm(c, power, rest) for (power, rest), c in found.items() if c != 0)
+
+
+def _is_polynomial(f: Expr, species: tuple[Symbol, ...]) -> bool:
+    if f.is_Atom or f.free_symbols.isdisjoint(species):
+        return True
+    if f.is_Pow:
+        return bool(f.exp.is_Integer and f.exp >= 0) and _is_polynomial(f.base, species)
+    return (f.is_Add or f.is_Mul) and all(_is_polynomial(g, species) for g in f.args)
+
+
+def rate_degree(model: Model, jump: Jump) -> int | None:
+    """Return the degree of a rate in the species, or ``None`` if it is not a polynomial."""
+    terms = rate_terms(jump.rate, model.species)
+    if any(term.rest != 1 for term in terms):
+        return None
+    return max((sum(term.power) for term in terms), default=0)
+
+
+def has_polynomial_rates(model: Model) -> bool:
+    return all(rate_degree(model, jump) is not None for jump in model.jumps)
+
+
+def has_affine_rates(model: Model) -> bool:
+    return all(rate_degree(model, jump) in (0, 1) for jump in model.jumps)
+
+
+def require_polynomial_rates(model: Model) -> None:
+    for jump in model.jumps:
+        if rate_degree(model, jump) is None:
+            raise NotApplicable(
+                f"it needs rates that are polynomials in the species, and {jump.rate} is not"
+            )
+
+
+def chain_derivation(model: Model, title: str) -> Derivation:
+    """Begin a derivation about a jump chain, assuming that no rate is negative."""
+    from lvsym.model.values import sign_assumptions
+
+    model.require("jumps", "undelayed")
+    page = Derivation(model, title)
+    if not model.formal:
+        for assumption in sign_assumptions(model):
+            page.assume(assumption)
+    return page
+
+
+def assume_no_explosion(page: Derivation) -> None:
+    """Assume what ``d E[f]/dt = E[L f]`` needs, unless a linear bound on growth gives it."""
+    model = page.model
+    growing = (jump for jump in model.jumps if sum(jump.change.values()) > 0)
+    if any(rate_degree(model, jump) not in (0, 1) for jump in growing):
+        page.assume("The chain does not explode, and the expectations shown are finite.")
