@@ -1,0 +1,326 @@
+"""Building the ordinary ``Model`` of several colonies from the model of one."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from sympy import Add, Expr, S, Symbol
+
+from lvsym.errors import LvsymError
+from lvsym.model.core import TIME, Jump, Model
+from lvsym.model.graph import read_graph
+from lvsym.model.layout import Colonies, Migration, in_colony
+from lvsym.model.lv.expressions import read_expression
+from lvsym.model.names import name_parts, suggestion
+
+#: What a parameter or a start is in some of the colonies; ``None`` gives each its own symbol.
+Differences = dict[Symbol, dict[int, Expr | None]]
+
+
+def colonies(
+    model: Model,
+    layout: Any = "chain",
+    size: int | Sequence[int] | str | None = None,
+    migration: Mapping[str, Any] | None = None,
+    unequal: Mapping[str, Any] | Sequence[str] | None = None,
+) -> Model:
+    """Return the model of several colonies joined by migration, with species ``H_1``, ``H_2``, ...
+
+    Each colony has all the jumps or equations of ``model``. A migration is one jump that changes
+    two colonies, ``H_i -> H_j`` at ``rate * H_i``, for each neighbour ``j`` of ``i``.
+
+    ``layout`` is ``"pair"``, ``"chain"`` (closed ends), ``"ring"``, ``"grid"``, ``"torus"``,
+    ``"star"`` or ``"complete"``; or links, as ``"1-2, 2-3: w, 3->1"`` or ``[(1, 2), (2, 3, "w")]``;
+    or a NetworkX graph.
+
+    ``size`` is the number of colonies, or the rows and columns of a grid or a torus.
+
+    ``migration`` gives a species its rate per head: ``"nu"`` for both ways, ``("a", "b")`` for
+    ``a`` to the next colony and ``b`` back, and so ``("a", 0)`` for one way. New names become
+    positive parameters. A rate may depend on the species of the colony that is left.
+
+    ``unequal`` says how colonies differ. ``{"lambda": [270, 300]}`` gives each colony a value, and
+    ``{"lambda": {2: 300}}`` only some. A number becomes the value of a new parameter, ``lambda_2``;
+    zero and expressions are put in as they are. For a species it is the start. A list of names,
+    ``["lambda", "nu"]``, gives every colony its own symbol for each.
+    """
+    _admit(model)
+    graph = read_graph(layout, size, lambda given: _constant(given, model, "the weight of a link"))
+    rates = _read_migration(model, migration)
+    model = with_parameters(model, (part for each in rates for part in each[1:]))
+    differences = _read_differences(model, unequal, graph.numbers)
+    given = [v for each in differences.values() for v in each.values() if v is not None]
+    model = with_parameters(model, [*given, *{link.weight for link in graph.links}])
+    _refuse_clashes(model, [*model.species, *model.definitions], graph.numbers)
+
+    starts = [dict(model.initial) for _ in graph.numbers]
+    values, local = dict(model.values), {}
+    for symbol, each in differences.items():
+        if symbol in model.species:
+            for number, start in each.items():
+                starts[number - 1][symbol] = start
+        else:
+            local[symbol] = _local_values(model, symbol, each, graph.numbers, values)
+    # A placeholder keeps the common parameter apart from the one that each colony fills in.
+    hidden = {p: Symbol(f"{p.name}@", **p._assumptions_orig) for p in local}
+    colony = _mean_colony(model, starts, local.keys()).substituted(hidden)
+    space = Colonies(
+        replace(colony, fixed=model.fixed),
+        graph,
+        tuple(Migration(*(part.xreplace(hidden) for part in each)) for each in rates),
+        {hidden[p]: each for p, each in local.items()},
+    )
+    starts = [{x: v.xreplace(hidden) for x, v in start.items()} for start in starts]
+    return _assembled(model, space, starts, values)
+
+
+def with_parameters(model: Model, expressions: Iterable[Expr]) -> Model:
+    """Return the model with the new names in these expressions among its parameters."""
+    known = {TIME, *model.species, *model.parameters}
+    found = (s for each in expressions for s in sorted(each.free_symbols - known, key=str))
+    new = tuple(dict.fromkeys(found))
+    printed = {name_parts(name): name for name in model.symbols}
+    for symbol in new:
+        if (other := printed.setdefault(name_parts(symbol.name), symbol.name)) != symbol.name:
+            raise LvsymError(f"'{symbol}' and '{other}' would print alike; rename one")
+    return replace(model, parameters=(*model.parameters, *new))
+
+
+def species_named(model: Model, name: Any) -> Symbol:
+    """Return the species of this name."""
+    name = str(name).strip()
+    if name not in model or model[name] not in model.species:
+        names = [x.name for x in model.species]
+        raise LvsymError(
+            f"'{name[:40]}' is not a species.{suggestion(name, names)} "
+            f"The species are {', '.join(names)}"
+        )
+    return model[name]
+
+
+def comma_parts(text: str) -> list[str]:
+    """Split at the commas that stand outside brackets."""
+    parts, depth = [""], 0
+    for letter in text:
+        depth += (letter in "([") - (letter in ")]")
+        if letter == "," and depth == 0:
+            parts.append("")
+        else:
+            parts[-1] += letter
+    return [part.strip() for part in parts]
+
+
+def _admit(model: Model) -> None:
+    if not isinstance(model, Model):
+        raise LvsymError("colonies needs a model, from lvsym.load or lvsym.parse")
+    if model.layout is not None:
+        raise LvsymError(f"{model.name} already has a layout; start from the model of one colony")
+    if model.kind == "map":
+        raise LvsymError("migration is a rate in continuous time, and this model is a map")
+
+
+def _constant(given: Any, model: Model, what: str) -> Expr:
+    value = read_expression(given, model, new_names=True)
+    if value.has(*model.species):
+        raise LvsymError(f"{what} cannot depend on a species, and it is {value}")
+    return value
+
+
+def _read_migration(model: Model, migration: Any) -> tuple[Migration, ...]:
+    example = f"{{'{model.species[0]}': 'nu'}}"
+    if not isinstance(migration, Mapping) or not migration:
+        raise LvsymError(f"say which species migrate, and at what rate, as in migration={example}")
+    found = {}
+    for name, given in migration.items():
+        x = species_named(model, name)
+        parts = comma_parts(given) if isinstance(given, str) else given
+        parts = parts if isinstance(parts, list | tuple) else [parts]
+        if len(parts) not in (1, 2):
+            raise LvsymError(f"{x} needs one migration rate, or two: forward and back")
+        rates = [read_expression(part, model, new_names=True) for part in parts]
+        if any(rate.is_negative for rate in rates):
+            raise LvsymError(f"the migration rate of {x} cannot be negative")
+        found[x] = Migration(x, rates[0], rates[-1])
+    return tuple(found[x] for x in model.species if x in found)
+
+
+def _read_differences(model: Model, unequal: Any, numbers: range) -> Differences:
+    if isinstance(unequal, str):
+        unequal = comma_parts(unequal)
+    if not isinstance(unequal, Iterable | None):
+        raise LvsymError("unequal takes names of parameters, or a mapping from names to values")
+    named = unequal if isinstance(unequal, Mapping) else dict.fromkeys(unequal or ())
+    differences: Differences = {}
+    for name, given in named.items():
+        symbol = model[name]
+        if symbol not in model.parameters and (symbol not in model.species or given is None):
+            raise LvsymError(f"'{name}' is not a parameter; for a species, give its starts")
+        each = _by_colony(symbol, given, numbers)
+        what = f"{symbol} in one colony"
+        differences[symbol] = {
+            i: None if v is None and symbol in model.parameters else _constant(v, model, what)
+            for i, v in each.items()
+        }
+        for value in differences[symbol].values():
+            if value is not None:
+                _admit_value(model, symbol, value)
+    return differences
+
+
+def _by_colony(symbol: Symbol, given: Any, numbers: range) -> dict[int, Any]:
+    if given is None:
+        return dict.fromkeys(numbers)
+    if isinstance(given, Mapping):
+        for key in given:
+            if not re.fullmatch(r"\d{1,9}", str(key), re.ASCII) or int(key) not in numbers:
+                raise LvsymError(f"there is no colony {key}; they run from 1 to {len(numbers)}")
+        return {int(key): value for key, value in given.items()}
+    listed = comma_parts(given) if isinstance(given, str) else given
+    listed = list(listed) if isinstance(listed, Iterable) else [listed]
+    if len(listed) != len(numbers):
+        raise LvsymError(f"{symbol} needs {len(numbers)} values, one a colony, not {len(listed)}")
+    return dict(zip(numbers, listed, strict=True))
+
+
+def _admit_value(model: Model, symbol: Symbol, value: Expr) -> None:
+    if value.is_negative and symbol.is_nonnegative:
+        raise LvsymError(f"{symbol} cannot be negative, and it is {value} in one colony")
+    counted = symbol in model.species and model.kind == "jumps"
+    if value.is_number and not value.is_integer and (counted or symbol.is_integer):
+        raise LvsymError(f"{symbol} must be a whole number, and it is {value} in one colony")
+
+
+def _refuse_clashes(model: Model, symbols: Sequence[Symbol], numbers: Iterable[int]) -> None:
+    kept = {name_parts(p.name): p for p in model.parameters}
+    for number in numbers:
+        for symbol in symbols:
+            if other := kept.get(name_parts(f"{symbol.name}_{number}")):
+                raise LvsymError(
+                    f"{symbol} in colony {number} would print like the parameter {other}; "
+                    f"rename {other}"
+                )
+
+
+def _local_values(
+    model: Model,
+    p: Symbol,
+    given: Mapping[int, Expr | None],
+    numbers: range,
+    values: dict[Symbol, Expr],
+) -> tuple[Expr, ...]:
+    """Return what ``p`` is in each colony, and add the values of new parameters to ``values``."""
+    local = dict.fromkeys(numbers, p)
+    for number, value in given.items():
+        if value is None or (value.is_number and value != 0):
+            _refuse_clashes(model, [p], [number])
+            local[number] = in_colony(p, number)
+            if value is not None or p in model.values:
+                values[local[number]] = model.values[p] if value is None else value
+        else:
+            local[number] = value
+    return tuple(local.values())
+
+
+def _mean_colony(model: Model, starts: list[dict[Symbol, Expr]], varied: Iterable[Symbol]) -> Model:
+    """Return one colony at the mean start, which sets the conserved totals of a uniform state."""
+    if all(start == starts[0] for start in starts) and starts[0] == dict(model.initial):
+        return replace(model, totals={} if model.totals.keys() & set(varied) else model.totals)
+    known = [x for x in model.species if all(x in start for start in starts)]
+    mean = {x: Add(*(start[x] for start in starts)) / len(starts) for x in known}
+    kept = {
+        name: total
+        for name, total in model.totals.items()
+        if name not in varied and total.xreplace(mean) == total.xreplace(dict(model.initial))
+    }
+    return replace(model, initial=mean, totals=kept)
+
+
+def _assembled(
+    model: Model, space: Colonies, starts: list[dict[Symbol, Expr]], values: dict[Symbol, Expr]
+) -> Model:
+    one, numbers = space.colony, space.graph.numbers
+    rules = {i: space.rule(i) for i in numbers}
+    local = [v for each in space.unequal.values() for v in each]
+    used = {s: None for v in local for s in sorted(v.free_symbols - {TIME}, key=str)}
+    common = [p for p in model.parameters if p in one.parameters or p in used]
+    parameters = tuple(dict.fromkeys([*common, *used]))
+    assumptions = dict.fromkeys(a.xreplace(rules[i]) for a in one.assumptions for i in numbers)
+    if S.false in assumptions:
+        raise LvsymError("the values of one colony break an assumption of the model")
+    built = replace(
+        model,
+        species=tuple(rules[i][x] for i in numbers for x in one.species),
+        parameters=parameters,
+        jumps=_jumps(space, rules) if model.kind == "jumps" else (),
+        equations=_equations(space, rules) if model.kind == "ode" else (),
+        initial={
+            rules[i][x]: v.xreplace(rules[i]) for i in numbers for x, v in starts[i - 1].items()
+        },
+        values={p: values[p] for p in parameters if p in values},
+        assumptions=tuple(a for a in assumptions if a != S.true),
+        totals={
+            name: Add(*(total.xreplace(rules[i]) / len(numbers) for i in numbers))
+            for name, total in one.totals.items()
+        },
+        definitions={
+            in_colony(name, i): value.xreplace(rules[i])
+            for i in numbers
+            for name, value in one.definitions.items()
+        },
+        latex_names=_latex_names(model, numbers, parameters),
+        layout=space,
+        warnings=(*model.warnings, *_constant_totals(model, space)),
+    )
+    if space.unequal and any(e.has(S.ComplexInfinity, S.NaN) for e in built.expressions):
+        raise LvsymError("the values of one colony make a rate divide by zero")
+    return built
+
+
+def _jumps(space: Colonies, rules: Mapping[int, dict[Symbol, Expr]]) -> tuple[Jump, ...]:
+    jumps = [
+        Jump(
+            jump.label and f"{jump.label}_{i}",
+            tuple((rule[x], count) for x, count in jump.reactants),
+            tuple((rule[x], count) for x, count in jump.products),
+            jump.rate.xreplace(rule),
+        )
+        for i, rule in rules.items()
+        for jump in space.colony.jumps
+    ]
+    for x, i, j, rate in space.moves():
+        leaves, arrives = ((rules[i][x], 1),), ((rules[j][x], 1),)
+        jumps.append(Jump(f"move_{x}_{i}_{j}", leaves, arrives, (rate * x).xreplace(rules[i])))
+    return tuple(jump for jump in jumps if jump.rate != 0)
+
+
+def _equations(space: Colonies, rules: Mapping[int, dict[Symbol, Expr]]) -> tuple[Expr, ...]:
+    flows = defaultdict(list)
+    for x, i, j, rate in space.moves():
+        flow = (rate * x).xreplace(rules[i])
+        flows[x, i].append(-flow)
+        flows[x, j].append(flow)
+    pairs = list(zip(space.colony.species, space.colony.equations, strict=True))
+    return tuple(Add(f.xreplace(rule), *flows[x, i]) for i, rule in rules.items() for x, f in pairs)
+
+
+def _latex_names(model: Model, numbers: range, parameters: Sequence[Symbol]) -> dict[str, str]:
+    copied = {symbol.name for symbol in (*model.species, *model.definitions)}
+    names = {p.name for p in parameters} - model.symbols.keys()
+    return dict(model.latex_names) | {
+        f"{name}_{i}": f"{{{latex}}}_{{{i}}}"
+        for name, latex in model.latex_names.items()
+        for i in numbers
+        if name in copied or f"{name}_{i}" in names
+    }
+
+
+def _constant_totals(model: Model, space: Colonies) -> list[str]:
+    moving = [each.species for each in space.migration]
+    return [
+        f"{name} stays a constant in the rates, although migration changes {total} in each colony. "
+        f"For each colony's own total, write '{name} := {total}' in place of 'total'."
+        for name, total in model.totals.items()
+        if total.has(*moving) and any(e.has(name) for e in model.expressions)
+    ]

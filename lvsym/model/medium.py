@@ -1,0 +1,61 @@
+"""Giving a model diffusion and advection in a continuous medium."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, get_args
+
+from sympy import Expr, Symbol
+
+from lvsym.errors import LvsymError
+from lvsym.model.colonies import species_named, with_parameters
+from lvsym.model.core import TIME, Model
+from lvsym.model.layout import Boundary, Medium
+from lvsym.model.lv.expressions import read_expression
+
+
+def in_medium(
+    model: Model,
+    diffusion: Mapping[str, Any] | None = None,
+    advection: Mapping[str, Any] | None = None,
+    length: Any = None,
+    boundary: str | None = None,
+) -> Model:
+    """Return the model with a ``Medium``; what is given replaces that part of one that it has.
+
+    The key ``"H"`` of ``diffusion`` is the coefficient of ``H_xx`` in the equation of ``H``, and
+    ``"H,P"`` that of ``P_xx`` there.
+    """
+    old = model.layout or Medium({}, {})
+    for option in (diffusion, advection):
+        if not isinstance(option, Mapping | None):
+            example = f"{{'{model.species[0]}': 'D'}}"
+            raise LvsymError(f"diffusion and advection map species to values, as in {example}")
+    if boundary not in (None, *get_args(Boundary)):
+        raise LvsymError(f"the boundary is one of {', '.join(get_args(Boundary))}, not {boundary}")
+    spread = {_pair(model, key): _coefficient(model, v) for key, v in (diffusion or {}).items()}
+    drift = {species_named(model, x): _coefficient(model, v) for x, v in (advection or {}).items()}
+    for (x, y), value in spread.items():
+        if x == y and value.is_negative:
+            raise LvsymError(f"the diffusion coefficient of {x} cannot be negative")
+    span = old.length if length is None else _coefficient(model, length)
+    if span is not None and (span.is_nonpositive or span.has(*model.species)):
+        raise LvsymError(f"the length must be a positive constant, not {span}")
+    if span is None and boundary:
+        raise LvsymError("a boundary needs the length of the interval too")
+    medium = Medium(spread or old.diffusion, drift or old.velocity, span, boundary or old.boundary)  # type: ignore[arg-type]
+    named = [*spread.values(), *drift.values(), *([] if span is None else [span])]
+    return replace(with_parameters(model, named), layout=medium)
+
+
+def _pair(model: Model, key: Any) -> tuple[Symbol, Symbol]:
+    names = list(key) if isinstance(key, tuple) else str(key).split(",")
+    if len(names) not in (1, 2):
+        raise LvsymError(f"cross-diffusion names two species, not '{key}'")
+    return species_named(model, names[0]), species_named(model, names[-1])
+
+
+def _coefficient(model: Model, given: Any) -> Expr:
+    value = read_expression(given, model, new_names=True)
+    if value.has(TIME):
+        raise LvsymError(f"a coefficient of transport cannot depend on t, and one is {value}")
+    return value
