@@ -1,0 +1,151 @@
+"""Placing each piece of mathematics in its sentence, to end with passages."""
+
+import re
+from dataclasses import dataclass, field, replace
+
+from lvsym.checker.document.rows import LONGEST_EQUATION, Equation
+from lvsym.checker.passages import Display, Inline, Instruction, Passage, Place
+
+#: How many pieces (words and formulas) of a sentence are kept on either side of an equation.
+_CONTEXT = 80
+#: A longer formula stands in its neighbours' sentences as dots.
+_LONGEST_QUOTED = 160
+_ABBREVIATIONS = frozenset(
+    "e.g i.e eq eqs eqn eqns fig figs cf al resp vs sec ch ref refs no approx viz w.r.t s.t thm "
+    "prop def dr prof p pp".split()
+)
+
+
+@dataclass
+class _Sentence:
+    heading: str
+    pieces: list[str] = field(default_factory=list)
+
+    def text(self, start: int, stop: int) -> str:
+        joined = " ".join(self.pieces[max(start, 0) : stop])
+        return re.sub(r" (?=[,.;:)?!](?: |$))", "", joined)
+
+
+class Prose:
+    """Receives the notes in reading order."""
+
+    def __init__(self) -> None:
+        self._sentences = [_Sentence("")]
+        #: Each passage, with the pieces of its sentence that it takes up.
+        self._found: list[tuple[Passage, int, int]] = []
+        self._heading = ""
+        self._pending: list[str] = []
+        #: What came last: whether it allows the sentence to end depends on what comes next.
+        self._last = ""
+        self._new_paragraph = False
+        #: Where the last display ended, and its position among the passages.
+        self._last_display: tuple[Place, int] | None = None
+
+    def words(self, text: str) -> None:
+        self._pending.append(text)
+
+    def paragraph(self) -> None:
+        self._flush()
+        self._new_paragraph = True
+
+    def stop(self) -> None:
+        """End the sentence, as a new item of a list does."""
+        self._flush()
+        if self._sentences[-1].pieces:
+            self._sentences.append(_Sentence(self._heading))
+        self._last, self._new_paragraph = "", False
+
+    def heading(self, title: str) -> None:
+        self.stop()
+        self._heading = self._sentences[-1].heading = " ".join(title.split()[:_CONTEXT])
+        self._sentences.append(_Sentence(self._heading))
+
+    def instruction(self, place: Place, text: str) -> None:
+        """Add a directive. One on the closing line of a display is about that display."""
+        position = len(self._found)
+        if self._last_display and self._last_display[0] == place and not self._has_words():
+            position = self._last_display[1]
+        self._found.insert(position, (Instruction(place, text), 0, 0))
+
+    def inline(self, place: Place, latex: str) -> None:
+        if not latex or len(latex) > LONGEST_EQUATION:
+            return
+        self._flush()
+        start = self._add("formula", _quoted(latex))
+        self._found.append((Inline(place, latex, "", "", len(self._sentences)), start, start + 1))
+
+    def display(self, equations: list[Equation], ends_at: Place) -> None:
+        """Add the equations of one display, which share their place in the sentence."""
+        self._flush()
+        first = len(self._found)
+        shown = [equation for equation in equations if equation.rows or equation.fault]
+        whole = ", ".join(equation.latex for equation in shown)
+        start = self._add("display", _quoted(whole)) if shown else 0
+        for equation in equations:
+            for directive in equation.directives:
+                self._found.append((Instruction(directive.place, directive.text), 0, 0))
+            if equation.rows or equation.fault:
+                self._found.append((self._passage(equation), start, start + 1))
+        if re.search(r"(?<!\\right)(?<!\\right )\.(?:[\s}$&]|\\\W|\\end\{\w+\})*$", whole[-80:]):
+            self._last = "full stop"
+        self._last_display = ends_at, first
+
+    def passages(self) -> list[Passage]:
+        self._flush()
+        return [self._in_context(*found) for found in self._found]
+
+    def _passage(self, equation: Equation) -> Display:
+        latex, fault = equation.latex, equation.fault
+        if len(latex) > LONGEST_EQUATION:
+            fault = fault or f"it is longer than {LONGEST_EQUATION:,} characters"
+        if fault and len(latex) > 2 * _LONGEST_QUOTED:
+            latex = latex[: 2 * _LONGEST_QUOTED] + " ..."
+        number = len(self._sentences)
+        return Display(equation.place, latex, equation.label, "", "", number, fault=fault)
+
+    def _has_words(self) -> bool:
+        return any(text.strip(" .,") for text in self._pending[-20:])
+
+    def _flush(self) -> None:
+        words = "".join(self._pending).split()
+        self._pending.clear()
+        for word in words:
+            stem = word.rstrip(")\"'”")
+            ends = (
+                stem.endswith((".", "?", "!"))
+                and stem[:-1].lstrip("(").lower() not in _ABBREVIATIONS
+            )
+            self._add("word", word[:_LONGEST_QUOTED])
+            self._last = "full stop" if ends else "word"
+
+    def _add(self, kind: str, piece: str) -> int:
+        if self._begins_a_sentence(kind, piece) and self._sentences[-1].pieces:
+            self._sentences.append(_Sentence(self._heading))
+        self._last, self._new_paragraph, self._last_display = kind, False, None
+        self._sentences[-1].pieces.append(piece)
+        return len(self._sentences[-1].pieces) - 1
+
+    def _begins_a_sentence(self, kind: str, piece: str) -> bool:
+        capital = kind == "word" and piece.lstrip("(\"'`“")[:1].isupper()
+        if self._last == "full stop":
+            return True
+        if self._last == "display":
+            return capital or (kind == "word" and self._new_paragraph and not piece[0].islower())
+        return self._new_paragraph and kind != "display"
+
+    def _in_context(self, passage: Passage, start: int, stop: int) -> Passage:
+        if isinstance(passage, Instruction):
+            return passage
+        sentence = self._sentences[passage.sentence - 1]
+        before, after = sentence.text(start - _CONTEXT, start), sentence.text(stop, stop + _CONTEXT)
+        if isinstance(passage, Inline):
+            return replace(passage, before=before, after=after)
+        earlier = self._sentences[passage.sentence - 2] if passage.sentence > 1 else _Sentence("")
+        previous = earlier.text(len(earlier.pieces) - _CONTEXT, len(earlier.pieces))
+        return replace(
+            passage, before=before, after=after, previous=previous, heading=sentence.heading
+        )
+
+
+def _quoted(latex: str) -> str:
+    return f"${latex.replace('$', '')}$" if len(latex) <= _LONGEST_QUOTED else r"$\dots$"

@@ -1,0 +1,260 @@
+"""Splitting a display into equations: which rows continue one another, and whose label is whose."""
+
+import re
+from dataclasses import dataclass, field, replace
+
+from lvsym.checker.document.symbols import as_latex
+from lvsym.checker.document.tokens import Stream, Token, source
+from lvsym.checker.passages import Place
+
+LONGEST_EQUATION = 200_000
+DEEPEST_NESTING = 100
+
+#: Environments whose rows may be separate equations, with the number of arguments of each.
+_OF_ROWS = dict.fromkeys(["align", "gather", "eqnarray", "flalign", "subeqnarray"], 0)
+_OF_ROWS |= dict.fromkeys(["alignat", "xalignat", "IEEEeqnarray", "empheq"], 1)
+_OF_ONE = ("equation", "displaymath", "multline", "dmath")
+_INNER = {"aligned": 0, "gathered": 0, "split": 0, "alignedat": 1}
+_CASES = ("numcases", "subnumcases")
+_UNNUMBERED = (r"\nonumber", r"\notag", r"\IEEEnonumber", r"\IEEEyesnumber", r"\IEEEyessubnumber")
+
+_END = r"(?![A-Za-z])"
+_RELATION = (
+    r"(?::?=:?|(?<!\\left)(?<!\\right)[<>]|\\(?:approx|simeq|sim|equiv|cong|propto|[lg]eq?|[lg]t|"
+    rf"[lg]eqslant|neq?|ll|gg|coloneqq?|triangleq|doteq|stackrel|overset|in){_END})"
+)
+_OPERATOR = rf"(?:[-+*/]|\\(?:times|cdot|pm|mp|div){_END})"
+RELATION = re.compile(_RELATION)
+_STARTS_WITH_RELATION = re.compile(_RELATION + rf"|\\(?:to|rightarrow|longrightarrow){_END}")
+_STARTS_WITH_OPERATOR = re.compile(_OPERATOR)
+_ENDS_OPEN = re.compile(rf"(?:(?<![\^_])(?:{_OPERATOR})|{_RELATION}|[(\[])$")
+_LAYOUT = re.compile(
+    r"\\(?:[hv]?phantom|hspace\*?)\s*\{(?:[^{}]|\{[^{}]*\})*+\}|\\(?:left|right)\s*\.|\\[,;:! ]"
+    rf"|\\(?:q?quad|displaystyle|mathrel|mathbin|hfill){_END}|\{{\}}|[&~]|\\[A-Za-z]+|\\.|\s"
+)
+_KEPT = re.compile(r"\\(?!q?quad$|displaystyle$|mathrel$|mathbin$|hfill$)(?:[A-Za-z]+|[^,;:! ])")
+_BRACKETS = re.compile(
+    r"(?P<opens>\\begin\{[^{}]*\}|\\left\s*<|\\langle|\\?\{|[(\[])"
+    r"|(?P<closes>\\end\{[^{}]*\}|\\right\s*>|\\rangle|\\?\}|[)\]])|\\[A-Za-z]+|.",
+    re.DOTALL,
+)
+_ONLY_WORDS = re.compile(r"(?:\\(?:text|mbox)\s*\{[^{}$=]*\}|\\[vcl]?dots\s*|[.,])*")
+_DIMENSION = re.compile(r"-?[\d.]*\s*(?:pt|ex|em|mm|cm|in|bp|mu|\\[a-z]+)")
+
+
+def is_display(environment: str) -> bool:
+    return environment.rstrip("*") in (*_OF_ROWS, *_OF_ONE, *_CASES)
+
+
+@dataclass
+class Equation:
+    """One or more rows that get one verdict."""
+
+    place: Place
+    rows: list[str] = field(default_factory=list)
+    label: str | None = None
+    fault: str = ""
+    directives: list[Token] = field(default_factory=list)
+    #: The words of an ``\intertext`` above it.
+    words: list[Token] = field(default_factory=list)
+    has_relation: bool = False
+    #: How many brackets its rows leave open.
+    open_brackets: int = 0
+
+    @property
+    def latex(self) -> str:
+        return r" \\ ".join(self.rows)
+
+    def absorb(self, other: "Equation") -> None:
+        self.rows += other.rows
+        self.label = other.label if self.label is None else self.label
+        self.fault = self.fault or other.fault
+        self.directives += other.directives
+        self.has_relation |= other.has_relation
+        self.open_brackets += other.open_brackets
+
+
+def equations(
+    environment: str, tokens: list[Token], place: Place, label: str | None = None
+) -> list[Equation]:
+    """Return the equations of a display; ``label`` is one that was written outside it."""
+    environment = environment.rstrip("*")
+    if environment in _CASES:
+        return [_row(_as_cases(tokens, place), place)]
+    tokens = _without_arguments(environment, tokens)
+    labels = max(sum(token.kind == kind for token in tokens) for kind in ("label", "tag"))
+    inner = None if environment in _OF_ROWS else _sole_environment(tokens)
+    if inner and (is_display(inner[0]) or labels > 1):
+        environment, tokens = inner[0], _without_arguments(inner[0], inner[1])
+        label = inner[2] if label is None else label
+    rows = [_row(each, place) for each in _split(tokens)]
+    if label is None and (environment in _OF_ROWS or (labels > 1 and len(rows) > 1)):
+        return _grouped(rows)
+    whole = Equation(next((row.place for row in rows if row.rows), place), label=label)
+    for row in rows:
+        whole.absorb(row)
+    return [whole]
+
+
+def _without_arguments(environment: str, tokens: list[Token]) -> list[Token]:
+    if not (_OF_ROWS | _INNER).get(environment):
+        return tokens
+    stream = Stream(tokens)
+    stream.optional()
+    stream.argument()
+    return stream.rest()
+
+
+def _as_cases(tokens: list[Token], place: Place) -> list[Token]:
+    stream = Stream(tokens)
+    left = stream.argument() or []
+    rest = stream.rest()
+    return [*left, Token("begin", "cases", place), *rest, Token("end", "cases", place)]
+
+
+def _sole_environment(tokens: list[Token]) -> tuple[str, list[Token], str | None] | None:
+    """If one environment of rows is all there is, return its name, its body and a label outside."""
+    aside = ("space", "paragraph", "label", "tag", "directive")
+    shown = [k for k, token in enumerate(tokens) if token.kind not in aside]
+    if len(shown) < 2 or (tokens[shown[0]].kind, tokens[shown[-1]].kind) != ("begin", "end"):
+        return None
+    name, body = tokens[shown[0]].text, tokens[shown[0] + 1 : shown[-1]]
+    if not (is_display(name) or name in _INNER) or any(t[:2] == ("end", name) for t in body):
+        return None
+    outside = tokens[: shown[0]] + tokens[shown[-1] + 1 :]
+    directives = [token for token in outside if token.kind == "directive"]
+    return name.rstrip("*"), directives + body, _label(outside)
+
+
+def _split(tokens: list[Token]) -> list[list[Token]]:
+    """Split at each ``\\\\`` outside braces and environments, and drop a ``[2ex]`` after it."""
+    stream = Stream(tokens)
+    rows: list[list[Token]] = [[]]
+    depth, broken_at = 0, None
+    while stream:
+        token = stream.take()
+        depth += token.kind == "begin" or token.is_sign("{")
+        depth -= depth > 0 and (token.kind == "end" or token.is_sign("}"))
+        if token.is_command("\\\\", r"\cr", r"\newline"):
+            _drop_spacing(stream)
+            if depth == 0:
+                rows.append([])
+                broken_at = token.place
+                continue
+            token = token._replace(text="\\\\")
+        trails = token.kind == "directive" and token.place == broken_at and len(rows[-1]) < 2
+        rows[-2 if trails else -1].append(token)
+    return rows
+
+
+def _drop_spacing(stream: Stream) -> None:
+    stream.accept("*")
+    following = stream.peek()
+    if following and following.is_sign("["):
+        ahead = [stream.take() for _ in range(16) if stream]
+        closing = next((k for k, token in enumerate(ahead) if token.is_sign("]")), 0)
+        is_spacing = _DIMENSION.fullmatch(source(ahead[:closing])[1:].strip())
+        stream.put_back(ahead[closing + 1 :] if is_spacing else ahead)
+
+
+def _label(tokens: list[Token]) -> str | None:
+    return next((t.text for kind in ("label", "tag") for t in tokens if t.kind == kind), None)
+
+
+def _row(tokens: list[Token], place: Place) -> Equation:
+    stream = Stream(tokens)
+    kept: list[Token] = []
+    words: list[Token] = []
+    label = _label(tokens)
+    while stream:
+        token = stream.take()
+        if token.is_command(r"\intertext", r"\shortintertext", r"\noalign"):
+            words += stream.argument() or []
+        elif token.is_command(r"\eqno", r"\leqno"):
+            number = source(stream.rest())
+            label = number.strip("{()}") if label is None else label
+        elif token.kind in ("begin", "end") and token.text.rstrip("*") in _OF_ROWS:
+            kept.append(token._replace(text="aligned"))
+        elif not token.is_command(*_UNNUMBERED):
+            kept.append(token)
+    latex = as_latex(source(kept))
+    seen = (t.place for t in kept if t.kind in ("command", "word", "sign", "begin"))
+    outside, left_open, deepest = _outside_brackets(latex)
+    fault = next((token.text for token in tokens if token.kind in ("fault", "unread")), "")
+    if deepest > DEEPEST_NESTING:
+        fault = fault or f"its brackets are nested more than {DEEPEST_NESTING} deep"
+    return Equation(
+        place=next(seen, place),
+        rows=[latex] if latex.strip("& ") else [],
+        label=label,
+        fault=fault,
+        directives=[token for token in tokens if token.kind == "directive"],
+        words=words,
+        has_relation=bool(RELATION.search(outside)) or _wraps_a_relation(latex),
+        open_brackets=left_open,
+    )
+
+
+def _wraps_a_relation(latex: str) -> bool:
+    return "=" in latex and _bare(latex).startswith((r"\boxed", r"\Aboxed", r"\begin", r"\left\{"))
+
+
+def _outside_brackets(latex: str) -> tuple[str, int, int]:
+    """Return the text outside all brackets, how many stay open, and how deep they go."""
+    outside, depth, lowest, deepest = [], 0, 0, 0
+    for match in _BRACKETS.finditer(latex):
+        depth += (match.lastgroup == "opens") - (match.lastgroup == "closes")
+        lowest, deepest = min(lowest, depth), max(deepest, depth)
+        if depth == lowest:
+            outside.append(" " if match.lastgroup else match[0])
+    return "".join(outside), depth, deepest
+
+
+def _bare(latex: str) -> str:
+    """Return a row without spacing and alignment marks."""
+    bare = _LAYOUT.sub(lambda m: f"{m[0]} " if _KEPT.fullmatch(m[0]) else "", latex)
+    return re.sub(r"(?<=\\left) |(?<=\\right) ", "", bare).replace("{=}", "=").strip()
+
+
+def _grouped(rows: list[Equation]) -> list[Equation]:
+    groups: list[Equation] = []
+    for row in rows:
+        if row.rows and row.label is None and _ONLY_WORDS.fullmatch(_bare(row.latex)):
+            row.rows = []
+        if not groups or (row.rows and not _continues(groups[-1], row)):
+            groups.append(row)
+        elif left := _left_side_to_repeat(groups[-1], row):
+            groups.append(replace(row, rows=[f"{left} {row.latex}"]))
+        else:
+            groups[-1].absorb(row)
+    return groups
+
+
+def _continues(group: Equation, row: Equation) -> bool:
+    if not group.rows:
+        return False
+    above, this = _bare(group.rows[-1]), _bare(row.latex)
+    if _STARTS_WITH_RELATION.match(this) or _ENDS_OPEN.search(above[-20:]):
+        return True
+    if group.open_brackets > 0 > row.open_brackets:
+        return True
+    indented = row.latex.startswith("&") and not group.rows[0].startswith("&")
+    if above.endswith((",", ".", ";")):
+        return indented and "=" not in this
+    if not row.has_relation or (indented and "=" not in this):
+        return True
+    if not _STARTS_WITH_OPERATOR.match(this):
+        return False
+    # Only a minus sign can also begin a new equation, and then the row is set like the first.
+    pushed_right = indented or re.match(r"[&\s]*\\(q?quad|h?phantom|hspace|left\s*\.)", row.latex)
+    return not this.startswith("-") or bool(pushed_right) or not group.has_relation
+
+
+def _left_side_to_repeat(chain: Equation, row: Equation) -> str:
+    """Return the left side of a chain of equalities, if ``row`` adds one under another label."""
+    if None in (chain.label, row.label) or not _bare(row.latex).startswith("="):
+        return ""
+    left = chain.rows[0].partition("=")[0].rstrip("&: ")
+    only_equalities = set(RELATION.findall(_outside_brackets(chain.latex)[0])) == {"="}
+    several = re.search(r"\\q?quad|,\s*&|&&|arrow|\\implies|\\iff", chain.latex)
+    return left if only_equalities and not several and not _outside_brackets(left)[1] else ""
