@@ -1,0 +1,177 @@
+"""The compiled kernel for small models: many runs side by side, in a loop with no branch.
+
+Each run occupies a lane, a column of one flat array. Rows lie at fixed distances in it, which lets
+LLVM prove that they do not overlap, and so vectorise the loop. Between bursts of steps, a lane
+that has reached a recording time is recorded, and one that has finished takes the next run.
+"""
+
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numba import njit
+
+from lvsym.numeric.gillespie import randomness
+from lvsym.numeric.gillespie.block import Block, Outcome, Request, Watch, failure
+from lvsym.numeric.gillespie.chain import Chain
+from lvsym.numeric.gillespie.forecast import EventLimit
+from lvsym.numeric.gillespie.source import defined
+
+_LANES = 128
+_BURST = 16
+#: The rows. The generator takes four, and the species follow it.
+_TIME, _STOP, _EVENTS, _FAULT, _CUT_OFF, _RUN, _RECORDED, _GENERATOR = range(8)
+_SPECIES = _GENERATOR + 4
+#: Rows a power of two apart would compete for the same lines of the cache.
+_ROW = _LANES + 8
+
+
+def run(request: Request, block: Block, watch: Watch) -> Outcome:
+    chain, limit = request.chain, EventLimit(request)
+    kernel = _kernel(_source(chain))
+    counts = np.empty((block.runs, len(request.times), len(chain.start)), np.int64)
+    seeds = randomness.first_states(request.seed, block.first, block.runs).view(float)
+    lanes = _aligned_zeros((_SPECIES + len(chain.start)) * _ROW).reshape(-1, _ROW)
+    cut_off = np.zeros(chain.size + 1, bool)
+    busy, begun, events = 0, 0, 0
+    while busy or begun < block.runs:
+        busy, begun, more, faulty = kernel(
+            lanes.reshape(-1),
+            chain.constants.reshape(-1),
+            chain.start,
+            request.times,
+            seeds,
+            counts,
+            cut_off,
+            busy,
+            begun,
+            float(limit.most),
+            2**20 // (chain.size + 4),
+        )
+        events += more
+        if busy:
+            lane = lanes[:, faulty if faulty >= 0 else lanes[_EVENTS, :busy].argmax()]
+            if lane[_FAULT]:
+                raise failure(chain, int(lane[_FAULT]) - 1, lane[_TIME], lane[_SPECIES:])
+            limit.check(lane[_EVENTS], lane[_TIME], lane[_SPECIES:])
+            watch((begun - busy + lanes[_TIME, :busy].sum() / request.times[-1]) / block.runs)
+    return Outcome(counts, events, frozenset(np.flatnonzero(cut_off[1:]).tolist()))
+
+
+def _aligned_zeros(size: int) -> Any:
+    room = np.zeros(size + 8)
+    return room[-room.ctypes.data % 64 // 8 :][:size]
+
+
+@lru_cache(maxsize=32)
+def _kernel(source: str) -> Any:
+    step = randomness.inlined(defined(source, "step", **vars(randomness)))
+
+    @njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+    def kernel(a, constants, start, times, seeds, counts, cut_off, busy, begun, most, work):  # type: ignore[no-untyped-def] # noqa: ANN001, ANN202
+        """Return the busy lanes, the runs begun, the events of runs ended, and a faulty lane."""
+        events = 0
+        while work > 0 and (busy > 0 or begun < len(seeds)):
+            while busy < _LANES and begun < len(seeds):
+                for row in range(_GENERATOR):
+                    a[row * _ROW + busy] = 0.0
+                a[_RUN * _ROW + busy] = begun
+                for k in range(4):
+                    a[(_GENERATOR + k) * _ROW + busy] = seeds[begun, k]
+                for k in range(len(start)):
+                    a[(_SPECIES + k) * _ROW + busy] = start[k]
+                busy += 1
+                begun += 1
+            i = 0
+            while i < busy:
+                if a[_FAULT * _ROW + i] != 0 or a[_EVENTS * _ROW + i] > most:
+                    return busy, begun, events, i
+                if a[_TIME * _ROW + i] < a[_STOP * _ROW + i]:
+                    i += 1
+                    continue
+                run, index = int(a[_RUN * _ROW + i]), int(a[_RECORDED * _ROW + i])
+                while index < len(times) and times[index] <= a[_TIME * _ROW + i]:
+                    for k in range(len(start)):
+                        counts[run, index, k] = a[(_SPECIES + k) * _ROW + i]
+                    index += 1
+                if index < len(times):
+                    a[_RECORDED * _ROW + i] = index
+                    a[_STOP * _ROW + i] = times[index]
+                    continue
+                events += int(a[_EVENTS * _ROW + i])
+                cut_off[int(a[_CUT_OFF * _ROW + i])] = True
+                busy -= 1
+                for row in range(_SPECIES + len(start)):
+                    a[row * _ROW + i] = a[row * _ROW + busy]
+            step(a, busy, constants)
+            work -= busy + 1
+        return busy, begun, events, -1
+
+    return kernel
+
+
+def _source(chain: Chain) -> str:
+    """Return ``step``, which takes each busy lane through a burst of the direct method."""
+    width = chain.constants.shape[1]
+    numbers = [
+        f"c{j}_{k} = constants[{j * width + k}]"
+        for form, jumps in chain.forms.items()
+        for j in jumps
+        for k in range(form.numbers)
+    ]
+    loops = [f"for _ in range({_BURST}):", "    for i in range(busy):"]
+    body = [*numbers, *loops, *(" " * 8 + line for line in _step_lines(chain))]
+    return "\n    ".join(["def step(a, busy, constants):", *body])
+
+
+def _cell(row: int) -> str:
+    return f"a[{row * _ROW} + i]"
+
+
+def _step_lines(chain: Chain) -> Iterator[str]:
+    species, total = range(len(chain.start)), f"s{chain.size}"
+    yield from (f"x{k} = {_cell(_SPECIES + k)}" for k in species)
+    yield f"fault = {_cell(_FAULT)}"
+    yield from _running_sums(chain)
+
+    yield from (f"w{k} = as_bits({_cell(_GENERATOR + k)})" for k in range(4))
+    yield "first, w0, w1, w2, w3 = xoshiro(w0, w1, w2, w3)"
+    yield "second, w0, w1, w2, w3 = xoshiro(w0, w1, w2, w3)"
+    yield from (f"{_cell(_GENERATOR + k)} = as_float(w{k})" for k in range(4))
+
+    yield f"t, stop = {_cell(_TIME)}, {_cell(_STOP)}"
+    yield f"arrival = t + minus_log(uniform(first)) / abs({total})"
+    yield f"fault = where((fault == 0) & np.logical_not({total} < np.inf), -1.0, fault)"
+    yield "made = (arrival < stop) & (fault == 0)"
+    yield f"{_cell(_TIME)} = where(made, arrival, where(fault == 0, stop, t))"
+    yield f"{_cell(_EVENTS)} += where(made, 1.0, 0.0)"
+    yield f"level = where(made, uniform(second) * {total}, -1.0)"
+
+    yield from _jumps(chain)
+    yield from (f"{_cell(_SPECIES + k)} = x{k}" for k in species)
+    yield f"{_cell(_FAULT)} = fault"
+
+
+def _running_sums(chain: Chain) -> Iterator[str]:
+    """Jump ``j`` owns the levels from ``s{j}`` up to ``s{j + 1}``."""
+    forms = {int(j): form for form, jumps in chain.forms.items() for j in jumps}
+    yield "s0 = 0.0"
+    for j in range(chain.size):
+        names = [f"x{k}" for k in chain.arguments[j]]
+        rate, _ = forms[j].filled(names.__getitem__, f"c{j}_{{}}".format)
+        if forms[j].signed:
+            yield f"r{j} = {rate}"
+            yield f"{_cell(_CUT_OFF)} = where(r{j} < 0, {j + 1.0}, {_cell(_CUT_OFF)})"
+            rate = f"where(r{j} < 0, 0.0, r{j})"
+        yield f"s{j + 1} = s{j} + {rate}" if j else f"s1 = {rate}"
+
+
+def _jumps(chain: Chain) -> Iterator[str]:
+    for j in range(chain.size):
+        yield f"fired{j} = (s{j} <= level) & (level < s{j + 1})"
+        for k, step in zip(chain.targets[j], chain.steps[j], strict=True):
+            if step < 0 and chain.risky[j]:
+                yield f"fault = where(fired{j} & (x{k} < {-step}), {j + 1.0}, fault)"
+            if step:
+                yield f"x{k} = where(fired{j}, x{k} + {step}, x{k})"

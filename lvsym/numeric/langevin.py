@@ -1,0 +1,71 @@
+"""The diffusion approximation, ``dx = sum_j change_j (rate_j dt + sqrt(rate_j) dW_j)`` (Ito)."""
+
+import numpy as np
+
+from lvsym.errors import LvsymError
+from lvsym.numeric.gillespie.block import Block, Outcome, Request, Watch
+from lvsym.numeric.gillespie.evaluation import rate_table
+from lvsym.numeric.setting import Floats, state_in_words
+
+#: A step as a fraction of the time in which the drift changes. The bias goes as its square.
+_FRACTION = 0.05
+_FEWEST_STEPS = 400
+_MOST_STEPS = 10_000_000
+
+
+def run(request: Request, block: Block, watch: Watch) -> Outcome:
+    """Take the noise by Euler-Maruyama, at the start of each step, and the drift by Heun's rule.
+
+    Unless it is fixed, the length of a step comes from the step before, and so not from its own
+    noise. A path that would pass below zero is put at zero.
+    """
+    from scipy.sparse import csr_array
+
+    chain, end = request.chain, request.times[-1]
+    random = block.generator(request.seed)
+    jumps = np.repeat(np.arange(chain.size), chain.targets.shape[1])
+    shape = len(chain.start), chain.size
+    change = csr_array((chain.steps.ravel(), (chain.targets.ravel(), jumps)), shape)
+    x = np.repeat(chain.start[:, None], block.runs, axis=1)
+    counts = np.empty((block.runs, len(request.times), len(x)))
+    cut_off: set[int] = set()
+    t, step, steps, floored = 0.0, request.step or 1e-9 * end, 0, False
+    for index, stop in enumerate(request.times):
+        while t < stop:
+            h = min(step, stop - t)
+            rates = rate_table(chain, t, x, cut_off)
+            noise = change @ (np.sqrt(rates * h) * random.standard_normal(rates.shape))
+            drift = change @ rates
+            guess = np.maximum(x + drift * h + noise, 0)
+            turn = change @ rate_table(chain, t + h, guess, set()) - drift
+            moved = x + (drift + turn / 2) * h + noise
+            _require_finite(request, t, x, moved)
+            if request.step is None and h == step:
+                step = min(2 * step, end / _FEWEST_STEPS, _FRACTION * _time_scale(guess - x, turn))
+            floored = floored or bool(moved.min() < 0)
+            x, t, steps = np.maximum(moved, 0), min(t + h, stop), steps + 1
+            if steps % 64 == 0:
+                watch(t / end)
+            if steps > 10_000 and end - t > _MOST_STEPS * step:
+                raise LvsymError(
+                    f"the diffusion would need over {_MOST_STEPS:,} steps to go on from t = {t:.6g}, "
+                    f"where {state_in_words(chain.model, x[:, x.sum(axis=0).argmax()])}; "
+                    "ask for earlier times or a longer step"
+                )
+        counts[:, index] = x.T
+    return Outcome(counts, 0, frozenset(cut_off), floored)
+
+
+def _time_scale(move: Floats, turn: Floats) -> float:
+    """Estimate ``1/|Jacobian|`` from how a step changed the drift. The noise probes all directions."""
+    size = np.square(turn).sum()
+    return float(np.sqrt(np.square(move).sum() / size)) if 0 < size < np.inf else np.inf
+
+
+def _require_finite(request: Request, t: float, x: Floats, moved: Floats) -> None:
+    if not np.abs(moved).max() < 1e100:
+        run = np.argmin((np.abs(moved) < 1e100).all(axis=0))
+        raise LvsymError(
+            f"the diffusion blows up, or a rate is undefined, near t = {t:.6g}, "
+            f"where {state_in_words(request.chain.model, x[:, run])}"
+        )

@@ -1,0 +1,231 @@
+"""``simulate``: ensembles of runs, reproducible from a seed."""
+
+import importlib.util
+import numbers
+import os
+import secrets
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError, Executor, ThreadPoolExecutor
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lvsym.errors import LvsymError
+from lvsym.model.core import Model
+from lvsym.numeric import langevin
+from lvsym.numeric.ensemble import Ensemble
+from lvsym.numeric.gillespie import lockstep
+from lvsym.numeric.gillespie.block import Block, Outcome, Request
+from lvsym.numeric.gillespie.chain import chain_of
+from lvsym.numeric.gillespie.forecast import numpy_seconds
+from lvsym.numeric.paths import map_path, ode_path
+from lvsym.numeric.progress import progress
+from lvsym.numeric.setting import Floats, Start, checked_times, first_state, whole_number
+from lvsym.numeric.statistics import Sums
+from lvsym.numeric.workers import as_executor, in_order
+
+#: About what it costs to import numba and compile a kernel.
+_COMPILE_SECONDS = 2.0
+_BLOCK_CELLS = 2**21
+_MOST_RUNS = 10**12
+
+
+def simulate(
+    model: Model,
+    times: ArrayLike,
+    runs: int = 1,
+    seed: int | None = None,
+    *,
+    start: Start = None,
+    method: Literal["exact", "diffusion", "ode"] = "exact",
+    keep: Literal["counts", "statistics"] = "counts",
+    engine: Literal["auto", "numpy", "numba"] = "auto",
+    threads: int | None = None,
+    executor: Executor | None = None,
+    max_events: int | None = None,
+    step: float | None = None,
+) -> Ensemble:
+    """Run the model from ``t = 0`` and record it at ``times``.
+
+    seed: fixes the runs for one engine, whatever the threads or the executor. If there is none,
+        one is drawn and kept in the ensemble.
+    start: replaces the initial counts of the species that it names.
+    method: "exact" is Gillespie's direct method, "diffusion" the Ito SDE, and "ode" the rate
+        equations. An ODE model or a map gives its one path.
+    keep: "statistics" drops the runs, so that memory does not grow with their number.
+    engine: "numba" compiles the model first, and "auto" does so where that will pay.
+    threads: for the numba engine; by default one for each core.
+    executor: a ``concurrent.futures.Executor``, or a Dask client, to share the runs among.
+    max_events: the most jumps in one run. By default it is 10^9, and a run that is plainly
+        heading past that is stopped early.
+    step: a fixed time step for the diffusion, which otherwise chooses its own.
+    """
+    if not isinstance(model, Model):
+        raise LvsymError("simulate needs a model, from lvsym.load or lvsym.parse")
+    _require_choice("method", method, "exact", "diffusion", "ode")
+    _require_choice("keep", keep, "counts", "statistics")
+    _require_choice("engine", engine, "auto", "numpy", "numba")
+    grid, runs = checked_times(times), whole_number("runs", runs)
+    seed = secrets.randbits(32) if seed is None else whole_number("seed", seed, least=0)
+    threads = _cores() if threads is None else whole_number("threads", threads)
+    limit = None if max_events is None else whole_number("max_events", max_events)
+    if step is not None and not (method == "diffusion" and _is_positive(step)):
+        raise LvsymError("step must be a positive number, and only the diffusion method takes it")
+    if method == "ode" or (model.kind != "jumps" and method == "exact"):
+        return _one_path(model, grid, start, runs)
+    _require_memory(runs, len(grid), len(model.species), keep)
+    chain = chain_of(model, first_state(model, start), whole=method == "exact")
+    request = Request(chain, grid, runs, seed, method, "numpy", keep, limit, step)
+    request = replace(request, engine=_chosen_engine(request, engine))
+    return _ensemble(request, threads if request.engine == "numba" else 1, as_executor(executor))
+
+
+def _is_positive(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and 0 < float(value) < np.inf
+
+
+def _require_choice(name: str, value: Any, *choices: str) -> None:
+    if value not in choices:
+        raise LvsymError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _one_path(model: Model, times: Floats, start: Start, runs: int) -> Ensemble:
+    if runs > 1:
+        why = f" ({model.why_no_jumps})" if model.why_no_jumps else ""
+        warnings.warn(f"there is one deterministic path{why}, so runs is ignored", stacklevel=3)
+    _require_memory(1, len(times), len(model.species), "counts")
+    if model.kind == "map":
+        return Ensemble(model, times, 1, "map", map_path(model, times, start)[None])
+    return Ensemble(model, times, 1, "ode", ode_path(model, times, start)[None])
+
+
+def _require_memory(runs: int, times: int, species: int, keep: str) -> None:
+    if runs > _MOST_RUNS:
+        raise LvsymError(f"the limit is {_MOST_RUNS:,} runs, and this asks for {runs:,}")
+    try:
+        room = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2
+    except (AttributeError, ValueError):
+        room = 8e9
+    # Merging two sets of sums holds about sixteen arrays of covariances at once.
+    needed = 8 * times * species * (runs if keep == "counts" else 16 * species)
+    if needed > room:
+        fix = "keep='statistics' (--statistics), or fewer" if keep == "counts" else "fewer"
+        raise LvsymError(
+            f"{runs:,} runs of {species:,} species at {times:,} times need {needed / 1e9:,.1f} GB, "
+            f"and the limit is half the memory, {room / 1e9:.1f} GB; ask for {fix} times"
+        )
+
+
+def _chosen_engine(request: Request, engine: str) -> str:
+    """Choose from the request alone, never from a clock, so that a seed repeats its runs."""
+    installed = importlib.util.find_spec("numba") is not None
+    if engine == "numba" and not installed:
+        raise LvsymError("the numba engine needs numba: pip install 'lvsym[fast]'")
+    if engine == "numba" and request.method != "exact":
+        raise LvsymError("the diffusion runs on the numpy engine only")
+    if engine != "auto":
+        return engine
+    pays = installed and request.method == "exact" and numpy_seconds(request) > _COMPILE_SECONDS
+    return "numba" if pays else "numpy"
+
+
+def _block_runs(request: Request) -> int:
+    """Return the size of a unit of work. It must not depend on who does the work."""
+    chain = request.chain
+    if request.engine == "numba":
+        best = min(max(request.runs // 32, 64), 8192)
+    else:
+        best = min(max(2**18 // (chain.size + len(chain.start)), 256), 8192)
+    best = max(min(best, _BLOCK_CELLS // (len(request.times) * len(chain.start))), 16)
+    blocks = -(-request.runs // best)
+    return -(-request.runs // blocks)
+
+
+def _outcomes(request: Request, threads: int, executor: Executor | None) -> Iterator[Outcome]:
+    size = _block_runs(request)
+    blocks = (Block(i, min(size, request.runs - i)) for i in range(0, request.runs, size))
+    stopped = threading.Event()
+    with ExitStack() as stack:
+        advance = stack.enter_context(progress("Simulating", request.runs))
+        if executor is not None:
+            answers = in_order(partial(_run_block, request), blocks, executor)
+            for outcome in stack.enter_context(closing(answers)):
+                advance(size)
+                yield outcome
+            return
+
+        def report(runs: float) -> None:
+            if stopped.is_set():
+                raise CancelledError
+            advance(runs)
+
+        if threads > 1 and size < request.runs:
+            executor = stack.enter_context(ThreadPoolExecutor(threads))
+            stack.callback(stopped.set)
+        job = partial(_run_block, request, report=report)
+        yield from stack.enter_context(closing(in_order(job, blocks, executor, 4 * threads)))
+
+
+def _run_block(
+    request: Request, block: Block, report: Callable[[float], None] = lambda runs: None
+) -> Outcome:
+    reported = 0.0
+
+    def watch(fraction: float) -> None:
+        nonlocal reported
+        report((fraction - reported) * block.runs)
+        reported = fraction
+
+    if request.engine == "numba":
+        from lvsym.numeric.gillespie.compiled import run
+    else:
+        run = lockstep.run if request.method == "exact" else langevin.run
+    with np.errstate(all="ignore"):
+        outcome = run(request, block, watch)
+    watch(1.0)
+    return replace(outcome, kept=Sums.of(outcome.kept)) if request.keep == "statistics" else outcome
+
+
+def _ensemble(request: Request, threads: int, executor: Executor | None) -> Ensemble:
+    model = request.chain.model
+    kept: Any = None
+    if request.keep == "counts":
+        shape = request.runs, len(request.times), len(model.species)
+        kept = np.empty(shape, np.int64 if request.method == "exact" else float)
+    done, events, floored = 0, 0, False
+    cut_off: set[int] = set()
+    with closing(_outcomes(request, threads, executor)) as outcomes:
+        for outcome in outcomes:
+            if request.keep == "counts":
+                kept[done : done + len(outcome.kept)] = outcome.kept
+                done += len(outcome.kept)
+            else:
+                kept = outcome.kept if kept is None else kept + outcome.kept
+            events, floored = events + outcome.events, floored or outcome.floored
+            cut_off |= outcome.cut_off
+    if cut_off:
+        jump = request.chain.jump_in_words(min(cut_off))
+        warnings.warn(f"the rate of {jump} turned negative, and was cut off at zero", stacklevel=3)
+    if floored:
+        message = "the diffusion reached zero and was held there; it is poor near that boundary"
+        warnings.warn(message, stacklevel=3)
+    return Ensemble(
+        model,
+        request.times,
+        request.runs,
+        request.method,
+        kept,
+        events,
+        request.seed,
+        request.engine,
+    )
