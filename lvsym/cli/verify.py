@@ -1,0 +1,133 @@
+"""``lvsym verify``: a verdict on each displayed equation of some notes."""
+
+import os
+import sys
+from argparse import ArgumentParser, Namespace
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from lvsym.errors import LvsymError
+
+if TYPE_CHECKING:
+    from lvsym.checker.verdict import Verdict
+
+_FORMATS = {".txt": "text", ".json": "json", ".html": "html", ".htm": "html"}
+_COLOURS = {"proved": "green", "refuted": "bold red", "undecided": "yellow"}
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "notes", nargs="+", metavar="NOTES", help="LaTeX, Markdown, Quarto or notebook files"
+    )
+    parser.add_argument(
+        "--model", help="a model file or a catalogue name; without one, only algebra is judged"
+    )
+    parser.add_argument(
+        "--explain",
+        metavar="LABEL",
+        help="show in full the equation with this label, or else the one at this line",
+    )
+    parser.add_argument("--format", choices=("text", "json", "html"), help="by default text")
+    parser.add_argument(
+        "-o", "--output", metavar="FILE", help="write a .txt, .json or .html file instead"
+    )
+    parser.add_argument(
+        "--timeout", type=float, metavar="SECONDS", help="the time allowed for each equation"
+    )
+    parser.add_argument(
+        "--lenient",
+        action="store_true",
+        help="exit with 0 unless an equation is refuted, even if some are undecided or none is found",
+    )
+
+
+def run(arguments: Namespace) -> int:
+    from lvsym.checker.summary import count_line
+    from lvsym.report.output import check_target, write_whole
+
+    form = _format(arguments)
+    if arguments.output:
+        check_target(arguments.output, [*arguments.notes, *filter(None, [arguments.model])])
+    verdicts = _verdicts(arguments)
+    if arguments.explain is not None:
+        verdicts = _named(arguments.explain, verdicts)
+    report = _report(verdicts, form, arguments)
+    if arguments.output:
+        write_whole(arguments.output, report + "\n")
+        print(f"{count_line(verdicts)}; wrote {arguments.output}")
+    elif form == "text" and sys.stdout.isatty():
+        _print_in_colour(report)
+    else:
+        print(report)
+    kinds = {verdict.verdict for verdict in verdicts}
+    return 1 if "refuted" in kinds else 3 if "undecided" in kinds and not arguments.lenient else 0
+
+
+def _format(arguments: Namespace) -> str:
+    if arguments.format or not arguments.output:
+        return arguments.format or "text"
+    suffix = Path(arguments.output).suffix.lower()
+    if suffix not in _FORMATS:
+        raise LvsymError(
+            f"{arguments.output}: end the name in .txt, .json or .html, or add --format"
+        )
+    return _FORMATS[suffix]
+
+
+def _verdicts(arguments: Namespace) -> list["Verdict"]:
+    for name in arguments.notes:
+        if not os.path.exists(name):
+            raise LvsymError(f"{name}: no such file")
+    from lvsym.checker.verification import verify
+    from lvsym.model.load import load
+
+    model = None if arguments.model is None else load(arguments.model)
+    options = {} if arguments.timeout is None else {"timeout": arguments.timeout}
+    files = map(Path, dict.fromkeys(arguments.notes))
+    verdicts = [each for file in files for each in verify(file, model=model, **options)]
+    if not verdicts and not arguments.lenient:
+        raise LvsymError(
+            f"{', '.join(arguments.notes)}: no equation to judge. Only displayed ones are judged, "
+            r"as in $$ ... $$, \[ ... \], equation and align"
+        )
+    return verdicts
+
+
+def _named(name: str, verdicts: Sequence["Verdict"]) -> list["Verdict"]:
+    from lvsym.model.names import suggestion
+
+    found = [each for each in verdicts if each.label == name] or [
+        each for each in verdicts if name in (str(each.line), f"{each.file}:{each.line}")
+    ]
+    if not found:
+        labels = [each.label or str(each.line) for each in verdicts]
+        known = ", ".join(labels[:20]) + ", ..." * (len(labels) > 20)
+        hint = suggestion(name, labels) or f" There are: {known}"
+        raise LvsymError(f"no equation has the label or line '{name}'.{hint}")
+    return found
+
+
+def _report(verdicts: Sequence["Verdict"], form: str, arguments: Namespace) -> str:
+    explain = arguments.explain is not None
+    if form == "html":
+        from lvsym.report.verdicts_html import verdicts_page
+
+        return verdicts_page(verdicts, ", ".join(arguments.notes), arguments.model or "")
+    if form == "json":
+        from lvsym.report.verdicts_json import verdicts_json
+
+        return verdicts_json(verdicts, explain)
+    from lvsym.checker.summary import verdicts_text
+
+    return verdicts_text(verdicts, explain)
+
+
+def _print_in_colour(report: str) -> None:
+    from rich.console import Console
+    from rich.text import Text
+
+    text = Text(report)
+    for kind, colour in _COLOURS.items():
+        text.highlight_regex(rf"(?<=\d: ){kind}\b", colour)
+    Console(soft_wrap=True).print(text)

@@ -1,0 +1,22 @@
+"""Verdicts as JSON."""
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+from lvsym.checker.summary import counts
+from lvsym.checker.verdict import Verdict
+
+
+def verdicts_json(verdicts: Sequence[Verdict], explain: bool = False) -> str:
+    equations = [_entry(verdict, explain) for verdict in verdicts]
+    return json.dumps({"equations": equations, "counts": counts(verdicts)}, indent=2)
+
+
+def _entry(verdict: Verdict, explain: bool) -> dict[str, Any]:
+    always = ["label", "file", "line", "verdict", "reading", "reason", "latex"]
+    always += ["witness", "correct"] if verdict.verdict == "refuted" else []
+    if_known = ["step", "correct", "difference", "slip", "remedy"] + ["explanation"] * explain
+    names = always + [name for name in if_known if getattr(verdict, name) is not None]
+    entry = {name: getattr(verdict, name) for name in names}
+    return entry | ({"witness": dict(verdict.witness)} if verdict.witness is not None else {})
