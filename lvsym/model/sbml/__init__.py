@@ -1,0 +1,1 @@
+"""SBML and Antimony, read through libsbml and antimony (the extra ``sbml``)."""

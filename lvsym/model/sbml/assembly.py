@@ -1,0 +1,109 @@
+"""Build a ``Model`` from libsbml's model: a jump chain where the file determines one, else an ODE."""
+
+from collections import Counter
+from dataclasses import replace
+from itertools import chain
+from typing import Any
+
+from sympy import Expr, Symbol
+
+from lvsym.errors import LvsymError
+from lvsym.model.core import Delay, Jump, Model
+from lvsym.model.sbml.quantities import Quantities, references
+from lvsym.model.sbml.reversible import Ambiguous, directions
+
+
+class _OnlyAnOde(Exception):
+    """The file determines rate equations but no jump chain; the message says why."""
+
+
+def assembled(sbml: Any, name: str) -> Model:
+    """Return the model, with the parameters that its rates, rules and start use."""
+    known = Quantities(sbml)
+    if not known.state:
+        raise LvsymError("nothing in this model changes: it has no free species and no rate rule")
+    equations = tuple(map(known.derivative, known.state))
+    initial = {x: known.start(identifier) for identifier, x in known.state.items()}
+    known.define_rule_variables()
+    try:
+        jumps, notes = _jumps(sbml, known)
+        model = Model("jumps", tuple(initial), (), jumps=jumps)
+    except _OnlyAnOde as reason:
+        notes = []
+        model = Model("ode", tuple(initial), (), equations=equations, why_no_jumps=str(reason))
+    if sbml.getNumConstraints():
+        notes.append("The file's constraints do not alter its dynamics, and are not enforced.")
+    formulas = chain(model.expressions, initial.values(), known.definitions.values())
+    used = set().union(*(formula.free_symbols for formula in formulas))
+    values = {p: value for p, value in known.parameters.items() if p in used}
+    notes += [f"The file gives '{p}' no value." for p, value in values.items() if value is None]
+    return replace(
+        model,
+        parameters=tuple(values),
+        values={p: value for p, value in values.items() if value is not None},
+        initial=initial,
+        definitions=known.definitions,
+        name=name,
+        description=" ".join(sbml.getName().split()),
+        warnings=(*known.warnings, *notes),
+    )
+
+
+def _jumps(sbml: Any, known: Quantities) -> tuple[tuple[Jump, ...], list[str]]:
+    """Return the jumps, and a note of each reaction that was split."""
+    if known.driven:
+        raise _OnlyAnOde(f"'{known.driven[0]}' follows a rate rule, which is an ODE")
+    jumps: list[Jump] = []
+    notes = []
+    values = {p: value for p, value in known.parameters.items() if value is not None}
+    species = set(known.state.values())
+    for reaction in sbml.getListOfReactions():
+        net = _net_jump(reaction, known)
+        if not net.change or net.rate == 0:
+            continue
+        try:
+            parts = directions(net, species, values) if _reversible(reaction) else [net]
+        except Ambiguous as reason:
+            raise _OnlyAnOde(
+                f"the reversible reaction '{net.label}' cannot be split into two jumps: {reason}. "
+                "Write each direction as its own reaction, or mark it irreversible "
+                "('=>' in Antimony) if it is one jump"
+            ) from None
+        if len(parts) == 2:
+            rates = " and ".join(str(part.rate).replace("**", "^") for part in parts)
+            notes.append(f"The reversible reaction '{net.label}' is two jumps, at rates {rates}.")
+        jumps += parts
+    if not jumps:
+        raise _OnlyAnOde("no reaction of this model changes a species")
+    return _distinctly_labelled(jumps), notes
+
+
+def _reversible(reaction: Any) -> bool:
+    """An omitted attribute means reversible in level 2, and leaves it open in level 3."""
+    return reaction.getReversible() or not reaction.isSetReversible()
+
+
+def _net_jump(reaction: Any, known: Quantities) -> Jump:
+    label = reaction.getId()
+    sides: dict[int, Counter[Symbol]] = {-1: Counter(), 1: Counter()}
+    for side, reference in references(reaction):
+        if known.reacts(reference.getSpecies()):
+            x, step = known.state[reference.getSpecies()], known.step(reference)
+            if not step.is_Integer:
+                raise _OnlyAnOde(f"reaction '{label}' changes {x} by {step}, not by a whole number")
+            sides[side if step > 0 else -side][x] += abs(int(step))
+    rate: Expr = known.value(label)
+    if rate.has(Delay):
+        raise _OnlyAnOde(f"the rate of reaction '{label}' depends on the past")
+    reactants, products = (tuple((+sides[side]).items()) for side in (-1, 1))
+    return Jump(label.lstrip("_") or label, reactants, products, rate)
+
+
+def _distinctly_labelled(jumps: list[Jump]) -> tuple[Jump, ...]:
+    labelled: dict[str, Jump] = {}
+    for jump in jumps:
+        label = jump.label
+        while label in labelled:
+            label += "_2"
+        labelled[label] = replace(jump, label=label)
+    return tuple(labelled.values())

@@ -1,0 +1,305 @@
+"""What each identifier of an SBML model means, in terms of lvsym's species and parameters.
+
+A species that can change is always its amount. Where the file's formulas mean its concentration,
+they get the amount divided by the size of its compartment.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable
+from itertools import chain, count
+from math import isnan
+from typing import Any
+
+from sympy import Add, Expr, S, Symbol
+
+from lvsym.errors import LvsymError
+from lvsym.model.core import TIME, Delay
+from lvsym.model.names import name_parts, suggestion
+from lvsym.model.sbml.mathml import Formulas, exact
+
+
+class Quantities:
+    """Resolves identifiers on demand, so that rules may come in any order."""
+
+    def __init__(self, sbml: Any) -> None:
+        self._sbml = sbml
+        self._formulas = Formulas(sbml, self)
+        self._species = _by_id(sbml.getListOfSpecies())
+        self._compartments = _by_id(sbml.getListOfCompartments())
+        self._reactions = _by_id(sbml.getListOfReactions())
+        self._elements = self._species | _by_id(sbml.getListOfParameters()) | self._compartments
+        self._steps: dict[str, list[tuple[str, int, Any]]] = defaultdict(list)
+        for name, reaction in self._reactions.items():
+            for side, reference in references(reaction):
+                self._steps[reference.getSpecies()].append((name, side, reference))
+                if reference.isSetId():
+                    self._elements[reference.getId()] = reference
+        rules = list(sbml.getListOfRules())
+        self._assigned = {r.getVariable(): r for r in rules if r.isAssignment()}
+        self._driven = {r.getVariable(): r for r in rules if r.isRate()}
+        self._started = {a.getSymbol(): a for a in sbml.getListOfInitialAssignments()}
+        self._refuse_inconsistencies(rules)
+
+        #: The value of each parameter met so far, or ``None`` where the file gives none.
+        self.parameters: dict[Symbol, Expr | None] = {}
+        #: Variables of assignment rules, and constants that are assigned from other constants.
+        self.definitions: dict[Symbol, Expr] = {}
+        self.warnings: list[str] = []
+        self._known: dict[tuple[str, str], Expr] = {}
+        self._pending: set[tuple[str, str]] = set()
+        self._taken = {name_parts(TIME.name)}
+        self._names = self._distinct_names()
+        #: The identifiers that change in time and have an equation of their own.
+        self.state = {
+            name: self._state_symbol(name) for name in self._elements if self._moves(name)
+        }
+        self._identifier = {symbol: name for name, symbol in self.state.items()}
+
+    @property
+    def driven(self) -> list[str]:
+        """The identifiers that follow a rate rule."""
+        return list(self._driven)
+
+    def value(self, name: str) -> Expr:
+        """Return what the identifier stands for in a formula."""
+        return self._once("value", name, self._value)
+
+    def start(self, name: str) -> Expr:
+        """Return the initial value of ``state[name]``."""
+        return self._once("start", name, self._start)
+
+    def derivative(self, name: str) -> Expr:
+        """Return the rate of change of ``state[name]``."""
+        return self._once("derivative", name, self._derivative)
+
+    def rate_of(self, expression: Expr) -> Expr:
+        """Return the total derivative in time."""
+        if expression.has(Delay):
+            raise LvsymError("lvsym cannot represent the rate of change of a delayed term")
+        moving = sorted(expression.free_symbols & self._identifier.keys(), key=str)
+        terms = (expression.diff(x) * self.derivative(self._identifier[x]) for x in moving)
+        return Add(expression.diff(TIME), *terms)
+
+    def delayed(self, expression: Expr, lag: Expr) -> Expr:
+        """Return the expression as it was a time ``lag`` ago."""
+        if expression.has(Delay) or lag.has(TIME, *self._identifier):
+            raise LvsymError("lvsym cannot represent a delay that varies or holds another delay")
+        if lag == 0:
+            return expression
+        return expression.xreplace(
+            {TIME: TIME - lag} | {x: Delay(x, lag) for x in self._identifier}
+        )
+
+    def step(self, reference: Any) -> Expr:
+        """Return the amount of a species that one turn of a reaction uses or makes."""
+        name = reference.getSpecies()
+        if reference.isSetStoichiometryMath():
+            tree = reference.getStoichiometryMath().getMath()
+            number = self._formulas.read(tree, f"the stoichiometry of '{name}'")
+        else:
+            number = self.value(reference.getId()) if reference.isSetId() else _count(reference)
+        factor = self._species[name].getConversionFactor() or self._sbml.getConversionFactor()
+        return number * self.value(factor) if factor else number
+
+    def reacts(self, name: str) -> bool:
+        """Whether reactions change this species."""
+        species = self._species[name]
+        return not (species.getBoundaryCondition() or species.getConstant())
+
+    def define_rule_variables(self) -> None:
+        """Record every assignment rule, also those that no rate uses."""
+        for name in self._assigned:
+            self.value(name)
+
+    def _refuse_inconsistencies(self, rules: list[Any]) -> None:
+        sbml = self._sbml
+        lists = (sbml.getListOfSpecies(), sbml.getListOfParameters(), sbml.getListOfCompartments())
+        declared = Counter(each.getId() for each in chain(*lists, sbml.getListOfReactions()))
+        ruled = Counter(rule.getVariable() for rule in rules)
+        for name in (n for n, times in declared.items() if times > 1 or not n):
+            raise LvsymError(f"the id '{name}' is used twice" if name else "an element has no id")
+        for name in (n for n, times in ruled.items() if times > 1):
+            raise LvsymError(f"'{name}' is set by two rules")
+        for name in (n for n in chain(ruled, self._started) if n not in self._elements):
+            raise LvsymError(f"a rule or initial assignment sets '{name}', which is not declared")
+        for name, ((reaction, _, _), *_) in self._steps.items():
+            if name not in self._species:
+                raise LvsymError(f"reaction '{reaction}' uses '{name}', which is not a species")
+            if name in ruled and self.reacts(name):
+                raise LvsymError(
+                    f"'{name}' is changed both by a rule and by reaction '{reaction}'; "
+                    "make it a boundary species if the rule alone should hold"
+                )
+
+    def _distinct_names(self) -> dict[Any, str]:
+        """Name each identifier, and each (reaction, local parameter), so that none print alike."""
+        names: dict[Any, str] = {}
+        for name in self._elements:
+            if name_parts(name) not in self._taken:
+                names[name] = self._claim(name)
+        for name in self._elements:
+            if name not in names:
+                names[name] = self._claim(name)
+                why = "is time" if name == TIME.name else "would print like another name"
+                self.warnings.append(f"'{name}' {why} in lvsym, so it is called {names[name]}.")
+        local = [(name, p.getId()) for name, r in self._reactions.items() for p in _locals(r)]
+        uses = Counter(name_parts(own) for _, own in local)
+        for reaction, own in local:
+            alone = uses[name_parts(own)] == 1 and name_parts(own) not in self._taken
+            names[reaction, own] = self._claim(own if alone else f"{own}_{reaction.strip('_')}")
+        return names
+
+    def _claim(self, wanted: str) -> str:
+        candidates = chain([wanted], (f"{wanted}_{k}" for k in count(1)))
+        name = next(name for name in candidates if name_parts(name) not in self._taken)
+        self._taken.add(name_parts(name))
+        return name
+
+    def _moves(self, name: str) -> bool:
+        if name in self._species and name not in self._assigned and self.reacts(name):
+            return True
+        return name in self._driven
+
+    def _state_symbol(self, name: str) -> Symbol:
+        """Only a species or a size is known to stay non-negative."""
+        element = self._elements[name]
+        if name in self._species:
+            signed = element.getInitialAmount() < 0 or element.getInitialConcentration() < 0
+        else:
+            signed = name not in self._compartments
+        return Symbol(self._names[name], **{"real" if signed else "nonnegative": True})
+
+    def _once(self, what: str, name: str, compute: Callable[[str], Expr]) -> Expr:
+        key = (what, name)
+        if key not in self._known:
+            if key in self._pending:
+                raise LvsymError(f"'{name}' is defined in terms of itself")
+            self._pending.add(key)
+            self._known[key] = compute(name)
+            self._pending.remove(key)
+        return self._known[key]
+
+    def _value(self, name: str) -> Expr:
+        if name in self._reactions:
+            return self._kinetic_law(name)
+        if name not in self._elements:
+            raise LvsymError(f"'{name}' is not declared.{suggestion(name, self._elements)}")
+        if name in self.state:
+            return self.state[name] / self._volume(name)
+        if name in self._assigned:
+            value = self._formulas.read(self._assigned[name].getMath(), f"the rule for '{name}'")
+            self.definitions[Symbol(self._names[name], real=True)] = value * self._volume(name)
+            return value
+        return self._held(name)
+
+    def _held(self, name: str) -> Expr:
+        """Return the meaning of something that neither a reaction nor a rule changes."""
+        initial = self._initial(name)
+        element, volume = self._elements[name], self._volume(name)
+        if element.getElementName() == "speciesReference":
+            return _count(element) if initial is None else initial
+        if name in self._compartments and initial in (None, 1):
+            if initial is None:
+                self.warnings.append(f"The compartment '{name}' has no size; it is taken as 1.")
+            return S.One
+        if initial is None or initial.is_number:
+            held = self._parameter(self._names[name], initial)
+        else:
+            held = self.definitions[Symbol(self._names[name], real=True)] = initial
+        # A held species keeps its amount, so a compartment that grows dilutes it.
+        return held * self._at_start(volume) / volume
+
+    def _parameter(self, name: str, value: Expr | None) -> Symbol:
+        sign = "positive" if value is None or value > 0 else "real" if value else "nonnegative"
+        symbol = Symbol(name, **{sign: True})
+        self.parameters[symbol] = value
+        return symbol
+
+    def _volume(self, name: str) -> Expr:
+        """Return the amount of a species for each unit of its value in formulas."""
+        species = self._species.get(name)
+        if species is None or species.getHasOnlySubstanceUnits():
+            return S.One
+        return self._size(species)
+
+    def _size(self, species: Any) -> Expr:
+        place = self._compartments.get(species.getCompartment())
+        if place is None:
+            raise LvsymError(f"the species '{species.getId()}' is in no declared compartment")
+        return S.One if place.getSpatialDimensionsAsDouble() == 0 else self.value(place.getId())
+
+    def _initial(self, name: str) -> Expr | None:
+        """Return the value that formulas give the identifier at time 0, if the file has one."""
+        if name in self._started:
+            tree = self._started[name].getMath()
+            return self._at_start(self._formulas.read(tree, f"the initial value of '{name}'"))
+        element = self._elements[name]
+        if name in self._compartments:
+            return _given(element.isSetSize(), element.getSize())
+        if element.getElementName() == "speciesReference":
+            return _count(element)
+        if name not in self._species:
+            return _given(element.isSetValue(), element.getValue())
+        amount = _given(element.isSetInitialAmount(), element.getInitialAmount())
+        density = _given(element.isSetInitialConcentration(), element.getInitialConcentration())
+        if amount is None and density is not None:
+            amount = density * self._at_start(self._size(element))
+        return None if amount is None else amount / self._at_start(self._volume(name))
+
+    def _start(self, name: str) -> Expr:
+        initial = self._initial(name)
+        if initial is None:
+            initial = S.One if name in self._compartments else S.Zero
+            self.warnings.append(f"'{name}' has no initial value; it starts at {initial}.")
+        return initial * self._at_start(self._volume(name))
+
+    def _at_start(self, expression: Expr) -> Expr:
+        undelayed = expression.replace(Delay, lambda x, _: x)
+        moving = undelayed.free_symbols & self._identifier.keys()
+        rule = {x: self.start(self._identifier[x]) for x in sorted(moving, key=str)}
+        return undelayed.xreplace(rule | {TIME: S.Zero})
+
+    def _kinetic_law(self, name: str) -> Expr:
+        reaction = self._reactions[name]
+        if not reaction.isSetKineticLaw():
+            raise LvsymError(f"reaction '{name}' has no rate law, and lvsym implies none")
+        local = {
+            p.getId(): self._parameter(
+                self._names[name, p.getId()], _given(p.isSetValue(), p.getValue())
+            )
+            for p in _locals(reaction)
+        }
+        return self._formulas.read(reaction.getKineticLaw().getMath(), f"reaction '{name}'", local)
+
+    def _derivative(self, name: str) -> Expr:
+        if name not in self._driven:
+            steps = self._steps.get(name, [])
+            return Add(*(side * self.step(each) * self.value(r) for r, side, each in steps))
+        rule = self._formulas.read(self._driven[name].getMath(), f"the rate rule for '{name}'")
+        volume = self._volume(name)
+        return volume * rule + self.value(name) * self.rate_of(volume)
+
+
+def references(reaction: Any) -> list[tuple[int, Any]]:
+    """Return each reactant with -1, and each product with +1."""
+    used = [(-1, reference) for reference in reaction.getListOfReactants()]
+    return used + [(1, reference) for reference in reaction.getListOfProducts()]
+
+
+def _by_id(elements: Any) -> dict[str, Any]:
+    return {element.getId(): element for element in elements}
+
+
+def _locals(reaction: Any) -> list[Any]:
+    law = reaction.getKineticLaw()
+    return [] if law is None else [law.getParameter(k) for k in range(law.getNumParameters())]
+
+
+def _given(is_set: bool, number: float) -> Expr | None:
+    return exact(number) if is_set and not isnan(number) else None
+
+
+def _count(reference: Any) -> Expr:
+    """Level 3 has no default stoichiometry, but files that omit it mean 1."""
+    number = reference.getStoichiometry()
+    return S.One if isnan(number) else exact(number)
