@@ -1,0 +1,210 @@
+"""The signs that a polynomial can take where some others have known signs.
+
+Each rule bounds the set of signs from above by exact algebra, so a search that stops early only
+proves less. Sample points serve to give up, never to conclude.
+"""
+
+import random
+from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
+
+from flint import fmpq, fmpq_mpoly
+from sympy import Poly, Rational, Symbol
+
+from lvsym.algebra.factors import coefficients
+
+Signs = frozenset[int]
+Fact = tuple[fmpq_mpoly, Signs]
+Kinds = tuple[Signs, ...]
+
+POSITIVE, NEGATIVE, ZERO = frozenset([1]), frozenset([-1]), frozenset([0])
+NONNEGATIVE, NONPOSITIVE, NONZERO = POSITIVE | ZERO, NEGATIVE | ZERO, POSITIVE | NEGATIVE
+ANY = NONZERO | ZERO
+
+_STEPS = 150
+_MOST_TERMS = 5000
+
+
+def product(*factors: Signs) -> Signs:
+    found = POSITIVE
+    for factor in factors:
+        found = frozenset(a * b for a in found for b in factor)
+    return found
+
+
+def power(base: Signs, k: int) -> Signs:
+    return frozenset(s ** abs(k) for s in base if s or k >= 0)
+
+
+def total(terms: Iterable[Signs]) -> Signs:
+    found = ZERO
+    for term in terms:
+        if found | term >= NONZERO:
+            return ANY
+        found = frozenset(a or b for a in found for b in term)
+    return found
+
+
+def sign(number: fmpq | Rational) -> Signs:
+    return POSITIVE if number > 0 else NEGATIVE if number < 0 else ZERO
+
+
+def termwise(p: fmpq_mpoly, kinds: Kinds) -> Signs:
+    """Return the signs that follow from those of the terms."""
+    other = [k for k, degree in enumerate(p.degrees()) if degree > 0 and kinds[k] != POSITIVE]
+    return total(
+        product(sign(c), *(power(kinds[k], int(powers[k])) for k in other if powers[k]))
+        for powers, c in p.terms()
+    )
+
+
+def _is_strict(signs: Signs) -> bool:
+    return signs in (POSITIVE, NEGATIVE)
+
+
+def _variables(p: fmpq_mpoly) -> list[int]:
+    return [k for k, degree in enumerate(p.degrees()) if degree > 0]
+
+
+@lru_cache(maxsize=256)
+def _samples(kinds: Kinds) -> list[list[fmpq]]:
+    draw = random.Random(0)
+
+    def value(kind: Signs) -> fmpq:
+        size = fmpq(draw.randint(8, 31), 17) * fmpq(3) ** draw.randint(-3, 3)
+        return size * draw.choice(sorted(kind - ZERO) or [0])
+
+    return [[value(kind) for kind in kinds] for _ in range(32)]
+
+
+def _changes_sign(p: fmpq_mpoly, kinds: Kinds, facts: Sequence[Fact]) -> bool:
+    seen: Signs = frozenset()
+    for point in _samples(kinds):
+        if all(sign(f(*point)) <= signs for f, signs in facts):
+            seen |= sign(p(*point))
+            if seen >= NONZERO:
+                return True
+    return False
+
+
+def _replaced(p: fmpq_mpoly, variable: int, top: fmpq_mpoly, bottom: fmpq_mpoly) -> fmpq_mpoly:
+    """Return ``p`` at ``top/bottom``, times the power of ``bottom`` that clears fractions."""
+    found = p * 0
+    for k, c in enumerate(reversed(coefficients(p, variable))):
+        found = found * top + c * bottom**k
+    return found
+
+
+def _reduced(kinds: Kinds, facts: Sequence[Fact]) -> tuple[Kinds, list[Fact]]:
+    """Strip the facts of factors whose sign is plain, and move those on one variable to it."""
+    narrowed, kept = list(kinds), list[Fact]()
+    for f, signs in facts:
+        constant, parts = f.factor()
+        if not constant:
+            continue
+        rest, signs = f.context().constant(1), product(signs, sign(constant))
+        for part, k in parts:
+            known = next((s for g, s in kept if g == part), ANY) & termwise(part, tuple(narrowed))
+            known = power(known - ZERO if 0 not in signs else known, int(k))
+            if _is_strict(known):
+                signs = product(signs, known)
+            else:
+                rest *= part ** int(k)
+        if len(rest) == 1 and rest.total_degree() == 1:
+            narrowed[_variables(rest)[0]] &= signs
+        elif not rest.is_constant() and not termwise(rest, tuple(narrowed)) <= signs:
+            kept.append((rest, signs))
+    return tuple(narrowed), kept
+
+
+class Prover:
+    """A search for a certificate, bounded in steps and so the same on every machine."""
+
+    def __init__(self) -> None:
+        self.steps = _STEPS
+
+    def signs(self, p: fmpq_mpoly, kinds: Kinds, facts: Sequence[Fact]) -> Signs:
+        """Return a set with every sign of ``p`` where the variables and the facts have theirs."""
+        found = termwise(p, kinds)
+        if len(found) == 1 or self.steps <= 0 or len(p) > _MOST_TERMS:
+            return found
+        self.steps -= 1
+        kinds, facts = _reduced(kinds, facts)
+        constant, parts = p.factor()
+        each = [power(self._irreducible(f, kinds, facts), int(k)) for f, k in parts]
+        found &= product(sign(constant), *each)
+        for f, signs in facts if len(found) > 1 else ():
+            quotient, remainder = divmod(p, f)
+            found &= total([product(termwise(quotient, kinds), signs), termwise(remainder, kinds)])
+        return found
+
+    def _irreducible(self, p: fmpq_mpoly, kinds: Kinds, facts: Sequence[Fact]) -> Signs:
+        found = termwise(p, kinds).intersection(*(signs for f, signs in facts if f == p))
+        if len(found) <= 1 or _changes_sign(p, kinds, facts):
+            return found
+        for bound in self._bounds(p, kinds, facts, found):
+            found &= bound
+            if len(found) <= 1 or self.steps <= 0:
+                break
+        return found
+
+    def _bounds(
+        self, p: fmpq_mpoly, kinds: Kinds, facts: Sequence[Fact], known: Signs
+    ) -> Iterator[Signs]:
+        variables = _variables(p)
+        if len(variables) == 1:
+            yield _by_real_roots(p, variables[0], kinds[variables[0]])
+        for number, (f, signs) in enumerate(facts):
+            others = [*facts[:number], *facts[number + 1 :]]
+            for k in variables:
+                if f.degrees()[k] == 1 and signs != NONZERO:
+                    yield self._by_slack(p, kinds, (f, signs), k, others)
+        if not known >= NONZERO:
+            return
+        for k in variables:
+            parts = coefficients(p, k)
+            if len(parts) == 3 and _is_strict(lead := self.signs(parts[2], kinds, facts)):
+                # 4 a p = (2 a x + b)^2 + 4 a c - b^2
+                gap = self.signs(4 * parts[0] * parts[2] - parts[1] ** 2, kinds, facts)
+                yield product(lead, total([NONNEGATIVE, gap]))
+            yield total(
+                product(self.signs(c, kinds, facts), power(kinds[k], degree))
+                for degree, c in enumerate(parts)
+            )
+
+    def _by_slack(
+        self, p: fmpq_mpoly, kinds: Kinds, fact: Fact, k: int, others: Sequence[Fact]
+    ) -> Signs:
+        """Trade a variable for the slack in a fact that is linear in it: ``a > b`` is ``a = b + s``."""
+        f, signs = fact
+        if -1 in signs:
+            f, signs = -f, product(signs, NEGATIVE)
+        b, a = coefficients(f, k)
+        slope, s = termwise(a, kinds), f.context().gen(k)
+        if not _is_strict(slope):
+            return ANY
+        kind = signs
+        if signs == ZERO:
+            top, bottom = (-b, a) if slope == POSITIVE else (b, -a)
+        elif slope == POSITIVE:
+            top, bottom = s - b, a
+        elif kinds[k] == POSITIVE:
+            top, bottom = b, -a * (1 + s)
+        elif kinds[k] == NONNEGATIVE and signs == POSITIVE:
+            top, bottom, kind = b * s, -a * (1 + s), NONNEGATIVE
+            others = [*others, (b, POSITIVE)]
+        else:
+            top, bottom = b - s, -a
+        facts = [(top, kinds[k]), *((_replaced(g, k, top, bottom), its) for g, its in others)]
+        if any(len(g) > _MOST_TERMS for g, _ in facts):
+            return ANY
+        return self.signs(_replaced(p, k, top, bottom), (*kinds[:k], kind, *kinds[k + 1 :]), facts)
+
+
+def _by_real_roots(p: fmpq_mpoly, variable: int, kind: Signs) -> Signs:
+    """Use Sturm's theorem on an irreducible polynomial in one variable."""
+    if not 1 < p.degrees()[variable] <= 40:
+        return ANY
+    terms = {(int(powers[variable]),): Rational(int(c.p), int(c.q)) for powers, c in p.terms()}
+    ends = (None if -1 in kind else 0), (None if 1 in kind else 0)
+    return ANY if Poly(terms, Symbol("x")).count_roots(*ends) else sign(terms[(0,)])

@@ -1,0 +1,154 @@
+"""Expressions as quotients of FLINT polynomials, whose variables may be roots or exponentials."""
+
+from collections.abc import Iterable
+from functools import lru_cache
+
+from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
+from sympy import Add, Expr, Mul, Rational, S, exp, expand_mul
+
+Quotient = tuple[fmpq_mpoly, fmpq_mpoly]
+
+
+@lru_cache(maxsize=4096)
+def _split(atom: Expr) -> tuple[tuple[Expr, int], ...]:
+    """Write a power as a product of whole powers: ``x**(g - 1/2)`` is ``x**g * sqrt(x) / x``."""
+    if not (atom.is_Pow or isinstance(atom, exp)):
+        return ((atom, 1),)
+    base, exponent = atom.as_base_exp()
+    if not (exponent.is_Rational or base.is_nonnegative):
+        return ((atom, 1),)
+    parts = []
+    for term in Add.make_args(expand_mul(exponent)):
+        ratio, rest = term.as_coeff_Mul(rational=True)
+        if rest == 1 and base != S.Exp1:
+            whole, part = divmod(ratio.p, ratio.q)
+            parts += [(base, whole), (base ** Rational(1, ratio.q), part)]
+        else:
+            parts.append((base ** (rest / ratio.q), ratio.p))
+    return tuple((part, k) for part, k in parts if k)
+
+
+def _is_arithmetic(e: Expr) -> bool:
+    return bool(e.is_Add or e.is_Mul or (e.is_Pow and e.exp.is_Integer))
+
+
+@lru_cache(maxsize=16384)
+def generators(e: Expr) -> frozenset[Expr]:
+    """Return the symbols, roots and function values in which an expression is rational."""
+    if e.is_Rational or e.is_Float:
+        return frozenset()
+    if _is_arithmetic(e):
+        return frozenset().union(*map(generators, e.args))
+    parts = _split(e)
+    if parts == ((e, 1),):
+        return frozenset([e])
+    return frozenset().union(*(generators(part) for part, _ in parts))
+
+
+@lru_cache(maxsize=4096)
+def _rank(generator: Expr) -> tuple[bool, str, int]:
+    name = generator.name if generator.is_Symbol else str(generator)
+    return not generator.is_Symbol, name, getattr(generator, "dummy_index", 0)
+
+
+def is_root(e: Expr) -> bool:
+    return bool(e.is_Pow and e.exp.is_Rational and not e.exp.is_Integer)
+
+
+class Ring:
+    """The polynomials in the generators of some expressions, taken as independent variables."""
+
+    def __init__(self, expressions: Iterable[Expr]) -> None:
+        self.generators = sorted(frozenset().union(*map(generators, expressions)), key=_rank)
+        self.context = fmpq_mpoly_ctx.get(("x", max(len(self.generators), 1)), "lex")
+        self.one = self.context.constant(1)
+        variables = zip(self.generators, self.context.gens(), strict=False)
+        self._known: dict[Expr, Quotient] = {g: (x, self.one) for g, x in variables}
+
+    def quotient(self, e: Expr) -> Quotient:
+        """Return the numerator and the denominator, in lowest terms."""
+        if e not in self._known:
+            top, bottom = self._convert(e)
+            if bottom.is_zero():
+                raise ZeroDivisionError(f"{e} divides by zero")
+            common = bottom if bottom.is_constant() else top.gcd(bottom)
+            self._known[e] = top / common, bottom / common
+        return self._known[e]
+
+    def _convert(self, e: Expr) -> Quotient:
+        if e.is_Rational or e.is_Float:
+            return self.one * fmpq(*map(int, Rational(e).as_numer_denom())), self.one
+        if e.is_Add:
+            top, bottom = self.one * 0, self.one
+            for a, b in map(self.quotient, e.args):
+                common = bottom.gcd(b)
+                top, bottom = top * (b / common) + a * (bottom / common), bottom * (b / common)
+            return top, bottom
+        if e.is_Mul:
+            powers = tuple((factor, 1) for factor in e.args)
+        else:
+            powers = ((e.base, int(e.exp)),) if _is_arithmetic(e) else _split(e)
+        top = bottom = self.one
+        for base, k in powers:
+            a, b = self.quotient(base)[:: 1 if k > 0 else -1]
+            top, bottom = top * a ** abs(k), bottom * b ** abs(k)
+        return top, bottom
+
+    def expression(self, p: fmpq_mpoly) -> Expr:
+        def term(powers: tuple[int, ...], c: fmpq) -> Expr:
+            factors = (g ** int(k) for g, k in zip(self.generators, powers, strict=False) if k)
+            return Mul(Rational(int(c.p), int(c.q)), *factors)
+
+        return Add(*(term(powers, c) for powers, c in p.terms()))
+
+    def has_power_of_root(self, p: fmpq_mpoly) -> bool:
+        degrees = zip(self.generators, p.degrees(), strict=False)
+        return any(is_root(g) and k >= g.exp.q for g, k in degrees)
+
+
+def coefficients(p: fmpq_mpoly, variable: int) -> list[fmpq_mpoly]:
+    """Return the coefficients of a polynomial in one variable, from the constant upwards."""
+    rows: list[dict[tuple[int, ...], fmpq]] = [{} for _ in range(p.degrees()[variable] + 1)]
+    for powers, c in p.terms():
+        rows[powers[variable]][(*powers[:variable], 0, *powers[variable + 1 :])] = c
+    return [p.context().from_dict(row) for row in rows]
+
+
+@lru_cache(maxsize=8192)
+def factors(e: Expr) -> tuple[Rational, tuple[tuple[Expr, int], ...]]:
+    """Return a rational constant and the irreducible factors, each with its whole power."""
+    ring = Ring([e])
+    constant, found = S.One, dict[Expr, int]()
+    for p, side in zip(ring.quotient(e), (1, -1), strict=True):
+        if ring.has_power_of_root(p):
+            content, parts = factors(ring.expression(p))
+        else:
+            c, irreducible = p.factor()
+            content = Rational(int(c.p), int(c.q))
+            parts = tuple((ring.expression(f), int(k)) for f, k in irreducible)
+        if content == 0 and side < 0:
+            raise ZeroDivisionError(f"{e} divides by zero")
+        constant *= content**side
+        for factor, k in parts:
+            found[factor] = found.get(factor, 0) + side * k
+    return constant, tuple((f, k) for f, k in found.items() if k and constant)
+
+
+def factored(e: Expr) -> Expr:
+    """Return the product of the factors, which is 0 if the expression cancels."""
+    constant, parts = factors(e)
+    return Mul(constant, *(f**k for f, k in parts))
+
+
+@lru_cache(maxsize=8192)
+def coefficients_in(e: Expr, generator: Expr) -> tuple[Expr, ...] | None:
+    """Return the coefficients in a generator, from the constant up, if there is a polynomial.
+
+    There is none where the generator divides, or lies inside another generator.
+    """
+    ring = Ring([e, generator])
+    top, bottom = ring.quotient(e)
+    k = ring.generators.index(generator)
+    if bottom.degrees()[k] or any(g != generator and g.has(generator) for g in ring.generators):
+        return None
+    return tuple(ring.expression(c) / ring.expression(bottom) for c in coefficients(top, k))

@@ -1,0 +1,372 @@
+"""The real solutions of a system of equations with parameters, by factoring and splitting cases.
+
+Each step splits the solutions between branches and loses none: a product vanishes with one of its
+factors, and a pivot is zero or is not. What has no closed form is left as implicit equations.
+Unknowns keep the signs that their symbols declare. Parameters are generic: an expression in them
+alone is taken not to vanish, and is reported unless that is proved.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import permutations
+
+from sympy import Abs, Add, Basic, Dummy, Expr, Gt, Max, Min, Mul, Pow, S, Symbol, exp, log, sqrt
+from sympy.core.function import AppliedUndef
+
+from lvsym.algebra.certificates import NONZERO
+from lvsym.algebra.factors import (
+    Ring,
+    coefficients,
+    coefficients_in,
+    factored,
+    factors,
+    generators,
+    is_root,
+)
+from lvsym.algebra.sign import possible_signs
+
+_MOST_STEPS = 1200
+_MOST_TERMS = 120
+
+
+@dataclass(frozen=True)
+class Branch:
+    """The points with these ``values`` at which ``equations`` vanish and ``nonzero`` do not."""
+
+    equations: tuple[Expr, ...]
+    nonzero: tuple[Expr, ...] = ()
+    #: Solved unknowns, in terms of the parameters and of the others.
+    values: Mapping[Symbol, Expr] = field(default_factory=dict)
+    #: Expressions that must not be negative, such as discriminants.
+    nonnegative: tuple[Expr, ...] = ()
+    #: What must not vanish for the equations to have a meaning.
+    divisors: tuple[Expr, ...] = ()
+
+    def where(self, rule: Mapping[Expr, Expr]) -> "Branch":
+        def put(expressions: Iterable[Expr]) -> tuple[Expr, ...]:
+            return tuple(substituted(e, rule) for e in expressions)
+
+        values = dict(zip(self.values, put(self.values.values()), strict=True))
+        values |= {x: value for x, value in rule.items() if x.is_Symbol}
+        return Branch(
+            put(self.equations),
+            put(self.nonzero),
+            values,
+            put(self.nonnegative),
+            put(self.divisors),
+        )
+
+    def given(self, *, zero: Sequence[Expr] = (), nonzero: Sequence[Expr] = ()) -> "Branch":
+        return replace(self, equations=(*self.equations, *zero), nonzero=(*self.nonzero, *nonzero))
+
+    def unless_negative(self, *expressions: Expr) -> "Branch":
+        return replace(self, nonnegative=(*self.nonnegative, *expressions))
+
+
+@dataclass(frozen=True)
+class Solutions:
+    branches: tuple[Branch, ...]
+    #: Whether the branches are proved to hold every solution.
+    complete: bool
+    #: Expressions in the parameters that were taken not to vanish.
+    generic: tuple[Expr, ...]
+
+
+def substituted(e: Expr, rule: Mapping[Expr, Expr]) -> Expr:
+    """Put values in, also under the derivative of an unspecified function."""
+    if e.has(AppliedUndef):
+        return e.subs(dict(rule), simultaneous=True)
+    return e.xreplace(dict(rule))
+
+
+def is_undefined(e: Expr) -> bool:
+    """Return whether an expression divides by zero, even by a zero that has yet to cancel."""
+    try:
+        return e.has(S.NaN, S.ComplexInfinity, S.Infinity, -S.Infinity) or factors(e) is None
+    except ZeroDivisionError:
+        return True
+
+
+def solve(
+    equations: Sequence[Expr], unknowns: Sequence[Symbol], assumptions: Sequence[Basic] = ()
+) -> Solutions:
+    """Return the solutions of ``equations = 0`` at which the equations are defined.
+
+    In each branch an unknown that is left over is positive, unless its symbol may be negative.
+    """
+    search = _Search(unknowns, assumptions)
+    powers = (p for e in equations for p in e.atoms(Pow) if p.exp.is_negative)
+    divisors = tuple(dict.fromkeys(p.base for p in sorted(powers, key=str)))
+    branches = tuple(search.explore(Branch(tuple(equations), divisors=divisors)))
+    return Solutions(branches, search.complete, tuple(search.generic))
+
+
+def _terms(e: Expr) -> int:
+    return len(Add.make_args(e))
+
+
+class _Search:
+    def __init__(self, unknowns: Sequence[Symbol], assumptions: Sequence[Basic]) -> None:
+        self.unknowns = list(unknowns)
+        self.assumptions = tuple(assumptions)
+        self.steps = _MOST_STEPS
+        self.complete = True
+        self.generic: dict[Expr, None] = {}
+        #: The root of an unknown for which each helping unknown stands.
+        self.roots: dict[Symbol, Expr] = {}
+
+    def within(self, e: Expr) -> list[Symbol]:
+        symbols = e.free_symbols
+        return [x for x in self.unknowns if x in symbols]
+
+    def explore(self, branch: Branch) -> Iterator[Branch]:
+        self.steps -= 1
+        if self.steps < 0:
+            self.complete = False
+            return
+        cleaned = self._cleaned(branch)
+        if cleaned is None:
+            return
+        branch, products = cleaned
+        for rule in (
+            self._factor,
+            self._pivot,
+            self._invert,
+            self._radicals,
+            self._cases,
+            self._divide,
+            self._faces,
+        ):
+            if parts := list(rule(branch, products)):
+                for part in parts:
+                    yield from self.explore(part)
+                return
+        yield self._finished(branch, products)
+
+    def _cleaned(self, branch: Branch) -> tuple[Branch, list[list[Expr]]] | None:
+        """Return the branch and the factors of each equation that can vanish, unless it is empty."""
+        everything = (*branch.equations, *branch.nonzero, *branch.divisors, *branch.values.values())
+        if any(map(is_undefined, everything)):
+            return None
+        nonzero: dict[Expr, None] = {}
+        for e in (*branch.nonzero, *branch.divisors):
+            constant, parts = factors(e)
+            if constant == 0:
+                return None
+            nonzero |= {f: None for f, k in parts if k > 0 and self.within(f)}
+        known = (
+            *self.assumptions,
+            *(Gt(x, 0, evaluate=False) for x in nonzero if x.is_Symbol and x.is_nonnegative),
+        )
+        signed = [value for x, value in branch.values.items() if x.is_nonnegative]
+        if any(possible_signs(e, known) == {-1} for e in (*signed, *branch.nonnegative)):
+            return None
+        products = []
+        for constant, parts in map(factors, branch.equations):
+            if constant == 0:
+                continue
+            live = [f for f, k in parts if k > 0 and f not in nonzero]
+            live = [f for f in live if not possible_signs(f, known) <= NONZERO]
+            for f in live:
+                if not self.within(f):
+                    self._note_generic(f)
+            live = sorted(filter(self.within, live), key=lambda f: (f.is_Symbol, _terms(f)))
+            if not live:
+                return None
+            if live not in products:
+                products.append(live)
+        products.sort(key=lambda live: (len(live), sum(map(_terms, live))))
+        equations = tuple(Mul(*live) for live in products)
+        return replace(branch, equations=equations, nonzero=tuple(nonzero)), products
+
+    def _note_generic(self, f: Expr) -> None:
+        self.generic[f] = None
+        if sum(not g.is_Symbol for g in generators(f)) > 1 or f.is_number:
+            # Roots and logarithms may be dependent, and the factor a zero in disguise.
+            from lvsym.algebra.zero import is_zero
+
+            self.complete &= is_zero(f, self.assumptions) is False
+
+    def _factor(self, branch: Branch, products: list[list[Expr]]) -> Iterator[Branch]:
+        """A product vanishes with its first vanishing factor. Cheap pivots go before this."""
+        if any(len(live) == 1 and live[0].is_Symbol for live in products):
+            return
+        for k, live in enumerate(products):
+            if len(live) > 1:
+                rest = replace(branch, equations=branch.equations[:k] + branch.equations[k + 1 :])
+                bare = [f for f in live if f.is_Symbol]
+                others = [f for f in live if not f.is_Symbol]
+                for n, f in enumerate(others):
+                    yield rest.given(zero=[f], nonzero=[*bare, *others[:n]])
+                for n, f in enumerate(bare):
+                    yield rest.given(zero=[f], nonzero=bare[:n])
+                return
+
+    def _pivot(self, branch: Branch, products: list[list[Expr]]) -> Iterator[Branch]:
+        """Solve ``a x + b = 0`` for ``x``, or else ``a = b = 0``."""
+        choices = []
+        for k, (f, *more) in enumerate(products):
+            for x in [] if more else self.within(f):
+                parts = coefficients_in(f, x)
+                if parts and len(parts) == 2:
+                    b, a = parts
+                    inside = any(
+                        g != x and g.has(x) for e in branch.equations for g in generators(e)
+                    )
+                    growth = self._growth(branch, k, x, max(_terms(a), _terms(b)))
+                    if growth <= _MOST_TERMS or not self.within(a):
+                        unknown = len(self.within(f)) - 1
+                        cost = (
+                            unknown > 0,
+                            inside,
+                            len(self.within(a)),
+                            growth,
+                            -self.unknowns.index(x),
+                        )
+                        choices.append((cost, k, x, a, b))
+        if not choices:
+            return
+        _, k, x, a, b = min(choices, key=lambda choice: choice[:2])
+        rest = replace(branch, equations=branch.equations[:k] + branch.equations[k + 1 :])
+        yield rest.given(nonzero=[a]).where({x: factored(-b / a)})
+        if self.within(a):
+            yield rest.given(zero=[a, b])
+        else:
+            self._divided_by(a)
+
+    def _divided_by(self, a: Expr) -> None:
+        for f, _ in factors(a)[1]:
+            if not possible_signs(f, self.assumptions) <= NONZERO:
+                self._note_generic(f)
+
+    def _growth(self, branch: Branch, k: int, x: Symbol, size: int) -> int:
+        """Estimate the terms of the longest equation once ``x`` has been eliminated."""
+        others = (e for n, e in enumerate(branch.equations) if n != k and e.has(x))
+        lengths = (_terms(e) * size ** (len(coefficients_in(e, x) or (0, 0)) - 1) for e in others)
+        return max(lengths, default=0)
+
+    def _invert(self, branch: Branch, products: list[list[Expr]]) -> Iterator[Branch]:
+        """Undo the one power, exponential or logarithm that holds the unknowns of an equation."""
+        for k, (f, *_) in enumerate(products):
+            g, *more = filter(self.within, generators(f))
+            parts = None if more else coefficients_in(f, g)
+            if g.is_Symbol or parts is None or len(parts) != 2:
+                continue
+            rest = replace(branch, equations=branch.equations[:k] + branch.equations[k + 1 :])
+            value = factored(-parts[0] / parts[1])
+            if isinstance(g, exp):
+                solved = rest.given(zero=[g.args[0] - log(value)]).unless_negative(value)
+            elif isinstance(g, log):
+                solved = rest.given(zero=[g.args[0] - exp(value)])
+            elif (
+                g.is_Pow
+                and not self.within(g.exp)
+                and g.exp.is_positive
+                and (is_root(g) or g.base.is_nonnegative)
+            ):
+                solved = rest.given(zero=[g.base - value ** (1 / g.exp)]).unless_negative(value)
+            else:
+                continue
+            self._divided_by(parts[1])
+            yield solved.where({g: value})
+            return
+
+    def _radicals(self, branch: Branch, products: list[list[Expr]]) -> Iterator[Branch]:
+        """Solve a binomial or a quadratic in one unknown."""
+        for k, (f, *_) in enumerate(products):
+            x, *more = self.within(f)
+            parts = None if more else coefficients_in(f, x)
+            if parts is None or _terms(f) > _MOST_TERMS / 4:
+                continue
+            rest = replace(branch, equations=branch.equations[:k] + branch.equations[k + 1 :])
+            if not any(parts[1:-1]) and x.is_nonnegative:
+                value = factored(-parts[0] / parts[-1])
+                yield rest.unless_negative(value).where({x: value ** (S.One / (len(parts) - 1))})
+            elif len(parts) == 3:
+                c, b, a = parts
+                discriminant = factored(b**2 - 4 * a * c)
+                for side in (1, -1) if discriminant else (1,):
+                    root = (-b + side * sqrt(discriminant)) / (2 * a)
+                    yield rest.unless_negative(discriminant).where({x: root})
+            else:
+                continue
+            self._divided_by(parts[-1])
+            return
+
+    def _cases(self, branch: Branch, products: list[list[Expr]]) -> Iterator[Branch]:
+        """Split a maximum, minimum or modulus; make the root of an unknown an unknown itself."""
+        for g in sorted(
+            {g for f, *_ in products for g in generators(f) if self.within(g)}, key=str
+        ):
+            if isinstance(g, Max | Min | Abs):
+                options = (g.args[0], -g.args[0]) if isinstance(g, Abs) else g.args
+                side = -1 if isinstance(g, Min) else 1
+                for n, best in enumerate(options):
+                    gaps = [side * (best - other) for other in options]
+                    yield branch.where({g: best}).unless_negative(*gaps).given(nonzero=gaps[:n])
+                return
+            if is_root(g) and g.base in self.unknowns and g.base not in self.roots:
+                root = Dummy("r", nonnegative=True)
+                self.unknowns.append(root)
+                self.roots[root] = g
+                yield branch.where({g.base: root**g.exp.q})
+                return
+
+    def _divide(self, branch: Branch, products: list[list[Expr]]) -> Iterator[Branch]:
+        """Lower the degree of one equation by another with the same last unknown, as Wu does."""
+        for (_, p), (k, q) in permutations(enumerate(branch.equations), 2):
+            x = self.within(p)[-1]
+            low, high = coefficients_in(p, x), coefficients_in(q, x)
+            if x != self.within(q)[-1] or not low or not high or len(low) > len(high):
+                continue
+            remainder = _pseudo_remainder(q, p, x)
+            if _terms(remainder) > _MOST_TERMS:
+                continue
+            others = branch.equations[:k] + branch.equations[k + 1 :]
+            yield replace(branch, equations=(*others, remainder)).given(nonzero=[low[-1]])
+            if self.within(low[-1]):
+                tail = Add(*(c * x**n for n, c in enumerate(low[:-1])))
+                others = tuple(e for e in branch.equations if e != p)
+                yield replace(branch, equations=(*others, low[-1], tail))
+            else:
+                self._divided_by(low[-1])
+            return
+
+    def _faces(self, branch: Branch, products: list[list[Expr]]) -> Iterator[Branch]:
+        """An unknown that is left over is positive or zero."""
+        for x in self._left(branch):
+            if x.is_nonnegative and x not in branch.nonzero:
+                yield branch.given(nonzero=[x])
+                yield branch.where({x: S.Zero})
+                return
+
+    def _left(self, branch: Branch) -> list[Symbol]:
+        used = set().union(*(value.free_symbols for value in branch.values.values()))
+        return [
+            x
+            for x in self.unknowns
+            if x not in branch.values and (x not in self.roots or x in used)
+        ]
+
+    def _finished(self, branch: Branch, products: list[list[Expr]]) -> Branch:
+        def value(e: Expr) -> Expr:
+            vanishes = any(k > 0 and f in branch.equations for f, k in factors(e)[1])
+            return S.Zero if vanishes else factored(e)
+
+        helping = [r for r in self.roots if r in branch.values]
+        branch = branch.unless_negative(*(branch.values[r] for r in helping))
+        branch = branch.where({r: self.roots[r] for r in self._left(branch) if r in self.roots})
+        values = {x: value(e) for x, e in branch.values.items() if x not in self.roots and e != x}
+        return replace(branch, values=values)
+
+
+def _pseudo_remainder(p: Expr, divisor: Expr, x: Symbol) -> Expr:
+    ring = Ring([p, divisor])
+    k = ring.generators.index(x)
+    remainder, q = ring.quotient(p)[0], ring.quotient(divisor)[0]
+    lead = coefficients(q, k)[-1]
+    while (excess := remainder.degrees()[k] - q.degrees()[k]) >= 0:
+        remainder = (
+            remainder * lead - coefficients(remainder, k)[-1] * q * ring.context.gen(k) ** excess
+        )
+    return ring.expression(remainder)

@@ -1,0 +1,300 @@
+"""The rest points of a model, and the Jacobian there.
+
+They are the equilibria of a flow, with or without delays, and the fixed points of a map, at which
+the rates are defined and no species is negative. Conservation laws reduce the system first.
+"""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+from sympy import Basic, Expr, ImmutableMatrix, Ne, S, Symbol
+
+from lvsym.algebra.certificates import NONZERO
+from lvsym.algebra.factors import factored
+from lvsym.algebra.inequalities import conjunction, holds, positive, sides
+from lvsym.algebra.sign import possible_signs
+from lvsym.algebra.systems import Branch, Solutions, is_undefined, solve, substituted
+from lvsym.errors import LvsymError, NotApplicable
+from lvsym.model.conservation import reduction
+from lvsym.model.core import Delay, FrozenMap, Model
+from lvsym.printing.notation import star
+
+#: Beyond this many species, only the states in which all colonies are alike are looked for.
+_MOST_UNLIKE = 4
+_MOST_SPECIES = 24
+
+
+@dataclass(frozen=True)
+class RestPoint:
+    """A rest point, or all the solutions of some implicit equations, or a continuum of them."""
+
+    #: The value of every species. One with no closed form has the value ``star(x)``.
+    values: Mapping[Symbol, Expr]
+    #: When the values that are not identically zero are real and positive.
+    positive_when: Basic = S.true
+    #: Expressions in the starred species that vanish at the point.
+    implicit: tuple[Expr, ...] = ()
+    #: The starred species that are left in the values: those solved for implicitly, or arbitrary.
+    unknowns: tuple[Symbol, ...] = ()
+
+    @property
+    def is_continuum(self) -> bool:
+        return len(self.unknowns) > len(self.implicit)
+
+    @property
+    def is_interior(self) -> bool:
+        return all(value != 0 or not x.is_nonnegative for x, value in self.values.items())
+
+    def at(self, e: Expr) -> Expr:
+        """Return an expression or a matrix at the point, with its species starred or not."""
+        return substituted(e, {**self.values, **{star(x): v for x, v in self.values.items()}})
+
+
+@dataclass(frozen=True)
+class Survey:
+    points: tuple[RestPoint, ...]
+    #: Whether it is proved that there are no others.
+    complete: bool
+    #: Expressions in the parameters; where one vanishes, there may be other rest points.
+    generic: tuple[Expr, ...]
+
+
+@lru_cache(maxsize=64)
+def reduced_sides(model: Model) -> tuple[Expr, ...]:
+    """Return the right sides of the free species in those species alone, with no delays."""
+    laws, given = reduction(model), dict(zip(model.species, model.right_sides, strict=True))
+    return tuple(laws.apply(given[x].replace(Delay, lambda x, *_: x)) for x in laws.free)
+
+
+@lru_cache(maxsize=64)
+def jacobian(model: Model) -> ImmutableMatrix:
+    """Return the Jacobian of the right sides in ``reduction(model).free``, at a general point."""
+    free = reduction(model).free
+    rows = ((f, f.free_symbols) for f in reduced_sides(model))
+    entries = [f.diff(x) if x in symbols else 0 for f, symbols in rows for x in free]
+    return ImmutableMatrix(len(free), len(free), entries)
+
+
+def rest_points(model: Model) -> tuple[RestPoint, ...]:
+    """Return the rest points, those with the fewest species first; see ``survey`` for caveats."""
+    return survey(model).points
+
+
+@lru_cache(maxsize=64)
+def survey(model: Model) -> Survey:
+    """Return the rest points, with what is known of their completeness."""
+    model.require("constant")
+    free = reduction(model).free
+    pairs = zip(free, reduced_sides(model), strict=True)
+    equations = [f - x if model.kind == "map" else f for x, f in pairs]
+    found = _alike(model, equations) if len(free) > _MOST_UNLIKE else None
+    if found is None and len(free) <= _MOST_SPECIES:
+        found = solve(equations, free, model.assumptions)
+    found = found or Solutions((), False, ())
+    points = [point for branch in found.branches if (point := _point(model, branch))]
+    if not found.complete and not any(point.is_interior for point in points):
+        points += filter(None, [_point(model, Branch(tuple(equations)))])
+    points = [p for p in dict.fromkeys(points) if not any(_lies_on(p, line) for line in points)]
+    points.sort(
+        key=lambda p: (
+            sum(v != 0 for v in p.values.values()),
+            bool(p.implicit),
+            [v == 0 for v in p.values.values()],
+        )
+    )
+    generic = tuple(f for f in found.generic if f.free_symbols)
+    return Survey(tuple(points), found.complete, generic)
+
+
+def _alike(model: Model, equations: Sequence[Expr]) -> Solutions | None:
+    """Solve for the states in which ``H_1, H_2, ...`` are equal, if the equations allow them."""
+    free, first = reduction(model).free, dict[str, Symbol]()
+    rule = {x: first.setdefault(re.sub(r"(_?\d+)+$", "", x.name), x) for x in free}
+    if len(first) == len(free):
+        return None
+    shared = list(dict.fromkeys(factored(substituted(e, rule)) for e in equations))
+    if len(shared) > len(first):
+        return None
+    found = solve(shared, list(first.values()), model.assumptions)
+    branches = (
+        replace(
+            b, values={x: b.values.get(y, y) for x, y in rule.items() if x != y or y in b.values}
+        )
+        for b in found.branches
+    )
+    return Solutions(tuple(branches), False, found.generic)
+
+
+def _point(model: Model, branch: Branch) -> RestPoint | None:
+    """Return a branch as a rest point, unless a species is proved negative or a rate undefined."""
+    laws = reduction(model)
+    stars = {x: star(x) for x in laws.free if x not in branch.values}
+    branch = branch.where(stars)
+    values = {x: branch.values[x] for x in laws.free}
+    values |= {x: factored(substituted(e, values)) for x, e in laws.eliminated}
+    if any(is_undefined(substituted(f, values)) for f in reduced_sides(model)):
+        return None
+    known = list(model.assumptions)
+    for e in branch.nonnegative:
+        known.append(positive(e, known, strict=False))
+    strict = len(stars) <= len(branch.equations)
+    signed = dict.fromkeys(v for x, v in values.items() if x.is_nonnegative and v != 0)
+    conditions = known[len(model.assumptions) :] + [positive(v, known, strict) for v in signed]
+    if len(stars) > 1 or len(branch.equations) != 1:
+        open_ = (f for f in branch.nonzero if f.has(*stars.values()))
+        open_ = (f for f in open_ if not possible_signs(f, known) <= NONZERO)
+        conditions += [Ne(*sides(f), evaluate=False) for f in open_]
+    when = conjunction(conditions, model.assumptions)
+    if when == S.false:
+        return None
+    ordered = FrozenMap((x, values[x]) for x in model.species)
+    return RestPoint(ordered, when, branch.equations, tuple(stars.values()))
+
+
+def _lies_on(point: RestPoint, line: RestPoint) -> bool:
+    """Return whether a rest point is an end or an edge of a continuum, and so needs no entry."""
+    if not line.is_continuum or line.implicit or len(point.unknowns) >= len(line.unknowns):
+        return False
+    gaps = [point.at(value) - point.values[x] for x, value in line.values.items()]
+    inside = not line.positive_when.has(Ne) and not any(map(is_undefined, gaps))
+    return inside and all(factored(gap) == 0 for gap in gaps)
+
+
+@lru_cache(maxsize=256)
+def starred_jacobian(model: Model, point: RestPoint) -> ImmutableMatrix:
+    """Return the Jacobian in the starred species, shortened by the equations that they obey.
+
+    Where ``x`` is present, ``f = 0`` turns ``df/dx`` into ``x d(f/x)/dx``. An entry is ``nan``
+    where the rates have no derivative.
+    """
+    free = reduction(model).free
+    stars = {x: star(x) if point.values[x] != 0 else S.Zero for x in free}
+    entries = jacobian(model).applyfunc(lambda e: substituted(e, stars)).as_mutable()
+    for k, (x, f) in enumerate(zip(free, reduced_sides(model), strict=True)):
+        if point.values[x] != 0 and x.is_nonnegative:
+            rest = substituted(f - x if model.kind == "map" else f, stars)
+            forms = (entries[k, k], entries[k, k] - rest / stars[x])
+            if not any(map(is_undefined, forms)):
+                entries[k, k] = min(map(factored, forms), key=_disorder)
+    return ImmutableMatrix(entries.applyfunc(lambda e: S.NaN if is_undefined(e) else factored(e)))
+
+
+def _disorder(e: Expr) -> tuple[int, int]:
+    return len(possible_signs(e)), e.count_ops()
+
+
+@lru_cache(maxsize=256)
+def jacobian_at(model: Model, point: RestPoint) -> ImmutableMatrix:
+    """Return the Jacobian at a rest point, in the parameters as far as the point is."""
+    entries = starred_jacobian(model, point).applyfunc(point.at)
+    return entries.applyfunc(lambda e: S.NaN if is_undefined(e) else factored(e))
+
+
+def chosen_point(model: Model, at: str | Mapping[str, str] | None = None) -> RestPoint:
+    """Return the rest point that ``at`` names, by default the one with every species present.
+
+    ``at`` is a number in the list of equilibria, ``"origin"``, ``"coexistence"``, or the values
+    of some species, as ``"P=0, H=K"`` or as a mapping. Among several that fit, those are
+    preferred that are positive at the model's values, then closed forms, then stable ones.
+    """
+    points = rest_points(model)
+    if isinstance(at, int) or (isinstance(at, str) and at.strip().isdecimal()):
+        if not 1 <= int(at) <= len(points):
+            raise LvsymError(f"there is no equilibrium {at}; the model has {len(points)}")
+        return points[int(at) - 1]
+    if at is None or at == "coexistence":
+        fitting = [point for point in points if point.is_interior]
+        if not fitting:
+            raise NotApplicable(
+                "it needs an equilibrium with every species present, and this model has none"
+            )
+    else:
+        wanted = _wanted(model, at)
+        fitting = [p for point in points if (p := _matched(model, point, wanted))]
+        fitting = [p for p in fitting if _has_only_zeros(p, wanted)] or fitting
+        if not fitting:
+            raise LvsymError(f"no equilibrium has {_spelled(wanted)}; 'equilibria' lists them")
+    fitting = [point for point in fitting if not point.is_continuum]
+    if not fitting:
+        raise NotApplicable("it needs an isolated equilibrium, and these form a continuum")
+    for preferred in (_is_positive, lambda _, point: not point.implicit, _is_stable):
+        if len(fitting) > 1:
+            fitting = [point for point in fitting if preferred(model, point)] or fitting
+    if len(fitting) > 1:
+        numbers = " or ".join(str(points.index(p) + 1) for p in fitting if p in points)
+        raise NotApplicable(
+            f"it needs one equilibrium, and {len(fitting)} fit; give 'at' the number {numbers} "
+            "from the list of 'equilibria'"
+        )
+    return fitting[0]
+
+
+def _spelled(values: Mapping[Symbol, Expr]) -> str:
+    return ", ".join(f"{x} = {value}" for x, value in values.items())
+
+
+def _wanted(model: Model, at: str | Mapping[str, str]) -> dict[Symbol, Expr]:
+    from lvsym.model.lv.expressions import read_expression
+
+    if at == "origin":
+        return dict.fromkeys(model.species, S.Zero)
+    if isinstance(at, str) and "=" in at:
+        pairs = (part.partition("=") for part in re.split(r"[,;](?=[^,;]*=)", at))
+        at = {name.strip(): value for name, _, value in pairs}
+    if not isinstance(at, Mapping):
+        raise LvsymError(
+            f"'at' cannot be {at!r}; give the number of an equilibrium, 'origin', 'coexistence' "
+            f"or values such as '{model.species[-1]}=0'"
+        )
+    wanted = {model[name]: read_expression(value, model) for name, value in at.items()}
+    if strangers := [x for x in wanted if x not in model.species]:
+        raise LvsymError(f"'at' gives the values of species, and {strangers[0]} is not one")
+    return wanted
+
+
+def _has_only_zeros(point: RestPoint, wanted: Mapping[Symbol, Expr]) -> bool:
+    return all(value != 0 or x in wanted for x, value in point.values.items())
+
+
+def _matched(model: Model, point: RestPoint, wanted: Mapping[Symbol, Expr]) -> RestPoint | None:
+    """Return the point, or the part of a continuum, that has the wanted values."""
+    rule = {star(x): value for x, value in wanted.items() if star(x) in point.unknowns}
+    values = {x: substituted(value, rule) for x, value in point.values.items()}
+    gaps = [values[x] - value for x, value in wanted.items()]
+    implicit = [substituted(e, rule) for e in point.implicit]
+    if any(map(is_undefined, gaps + implicit)) or any(factored(gap) != 0 for gap in gaps):
+        return None
+    if not rule:
+        return point
+    unknowns = tuple(x for x in point.unknowns if x not in rule)
+    implicit = [e for e in map(factored, implicit) if e != 0]
+    if any(not e.has(*unknowns) for e in implicit) or (point.implicit and 0 in rule.values()):
+        return None
+    signed = [v for x, v in values.items() if x.is_nonnegative and v != 0]
+    when = conjunction((positive(v) for v in signed), model.assumptions)
+    return (
+        None if when == S.false else RestPoint(FrozenMap(values), when, tuple(implicit), unknowns)
+    )
+
+
+def _is_positive(model: Model, point: RestPoint) -> bool:
+    from lvsym.deterministic.located import located
+
+    if point.implicit:
+        return bool(located(model, point))
+    return holds(point.positive_when, model.values) is not False
+
+
+def _is_stable(model: Model, point: RestPoint) -> bool:
+    import numpy as np
+
+    from lvsym.deterministic.located import located
+
+    for state in located(model, point):
+        entries = substituted(jacobian(model), {**model.values, **state}).evalf()
+        if all(e.is_Number and e.is_finite for e in entries):
+            roots = np.linalg.eigvals(np.array(entries.tolist(), dtype=float))
+            return bool(max(abs(roots)) < 1 if model.kind == "map" else max(roots.real) < 0)
+    return False
