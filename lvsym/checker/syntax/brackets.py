@@ -1,0 +1,142 @@
+"""Pairing brackets, and telling apart the uses of ``|``, of ``<`` and of arrays."""
+
+from dataclasses import replace
+
+from lvsym.checker.syntax.tokens import Token, Unreadable
+
+OPENING = ("OPEN", "MATRIX", "CASES", "LINES")
+CLOSING = ("CLOSE", "END")
+LAYOUT = ("GAP", "AMP", "ROW")
+_ENDS_OPERAND = ("LETTER", "NUMBER", "CLOSE", "END", "PRIME", "BANG")
+
+
+def closing_of(tokens: list[Token], opening: int) -> int:
+    """Return the position of the bracket that closes the one at ``opening``."""
+    depth = 0
+    for k in range(opening, len(tokens)):
+        depth += (tokens[k].kind in OPENING) - (tokens[k].kind in CLOSING)
+        if depth == 0:
+            return k
+    raise Unreadable("this bracket is never closed", tokens[opening].start)
+
+
+def outermost(tokens: list[Token]) -> list[int]:
+    """Return the positions of the tokens that no bracket encloses."""
+    found, depth = [], 0
+    for k, token in enumerate(tokens):
+        depth -= token.kind in CLOSING
+        if depth == 0:
+            found.append(k)
+        depth += token.kind in OPENING
+    return found
+
+
+def paired(tokens: list[Token]) -> list[Token]:
+    """Return the tokens with every bracket matched, and no layout left inside brackets."""
+    tokens = _with_bars(_without_environments(tokens))
+    kept: list[Token] = []
+    enclosing: list[Token] = []
+    for token in tokens:
+        if token.kind in CLOSING:
+            if not enclosing:
+                raise Unreadable("this bracket closes nothing", token.start)
+            if (opening := enclosing.pop()).text != token.text:
+                raise Unreadable("this bracket is never closed", opening.start)
+        elif token.kind in OPENING:
+            enclosing.append(token)
+        elif token.kind in LAYOUT and enclosing:
+            inside = enclosing[-1].kind
+            if inside == "OPEN" or (inside == "MATRIX" and token.kind == "GAP"):
+                continue
+        kept.append(token)
+    if enclosing:
+        raise Unreadable("this bracket is never closed", enclosing[-1].start)
+    return kept
+
+
+def _without_environments(tokens: list[Token]) -> list[Token]:
+    """Drop environments that only arrange lines; an array of equations is one of them."""
+    tokens, starts = list(tokens), []
+    for k, token in enumerate(tokens):
+        if token.kind in ("MATRIX", "CASES", "LINES"):
+            starts.append(k)
+        elif token.kind == "END" and starts:
+            _arrange(tokens, starts.pop(), k)
+    return [token for token in tokens if token.kind != "DROPPED"]
+
+
+def _arrange(tokens: list[Token], first: int, last: int) -> None:
+    before = tokens[first - 1] if first else None
+    after = tokens[last + 1] if last + 1 < len(tokens) else None
+    ends = (before and (before.text or before.kind), after and (after.text or after.kind))
+    braced = ends in (("\\{", "NULL_CLOSE"), ("NULL_OPEN", "\\{"))
+    related = any(token.kind == "REL" for token in tokens[first:last])
+    if braced:
+        for k in (first - 1, last + 1):
+            tokens[k] = replace(tokens[k], kind="DROPPED")
+    earlier = [token for token in tokens[:first] if token.kind not in ("DROPPED", *LAYOUT)]
+    if (braced or tokens[first].kind == "CASES") and earlier and earlier[-1].kind == "REL":
+        tokens[first] = replace(tokens[first], kind="CASES", text="cases")
+        tokens[last] = replace(tokens[last], text="cases")
+    elif tokens[first].kind != "MATRIX" or related:
+        for k in (first, last):
+            tokens[k] = replace(tokens[k], kind="DROPPED")
+    elif tokens[last - 1].kind == "ROW":
+        tokens[last - 1] = replace(tokens[last - 1], kind="DROPPED")
+
+
+def _with_bars(tokens: list[Token]) -> list[Token]:
+    done: list[Token] = []
+    enclosing: list[int] = []
+    for k, token in enumerate(tokens):
+        innermost = done[enclosing[-1]] if enclosing else None
+        after_operand = bool(done) and done[-1].kind in _ENDS_OPERAND
+        following = tokens[k + 1].kind if k + 1 < len(tokens) else ""
+        if token.kind == "BAR":
+            if innermost and innermost.kind == "NULL_OPEN" and following in ("SUB", "SUP"):
+                done[enclosing[-1]] = replace(innermost, kind="OPEN", text="{")
+                enclosing.pop()
+                done.append(replace(token, kind="CLOSE", text="{"))
+                token = replace(token, kind="EVAL")
+            elif innermost and innermost.text == "|" and after_operand:
+                token = replace(token, kind="CLOSE")
+            elif following == "SUB":
+                token = replace(token, kind="EVAL")
+            else:
+                opens = not after_operand or _bar_follows(tokens[k + 1 :])
+                token = replace(token, kind="OPEN" if opens else "SEP")
+        elif token.kind == "REL" and token.text == "<" and _opens_average(tokens, k, after_operand):
+            token = replace(token, kind="OPEN", text="<>")
+        elif token.kind == "REL" and token.text == ">" and innermost and innermost.text == "<>":
+            token = replace(token, kind="CLOSE", text="<>")
+        if token.kind in (*CLOSING, "NULL_CLOSE"):
+            while enclosing and done[enclosing[-1]].kind == "NULL_OPEN":
+                enclosing.pop()
+            if enclosing and token.kind != "NULL_CLOSE":
+                enclosing.pop()
+        elif token.kind in (*OPENING, "NULL_OPEN"):
+            enclosing.append(len(done))
+        done.append(token)
+    return [
+        replace(token, text="<") if token.text == "<>" else token
+        for token in done
+        if not token.kind.startswith("NULL")
+    ]
+
+
+def _bar_follows(tokens: list[Token]) -> bool:
+    depth = 0
+    for token in tokens:
+        depth += (token.kind in OPENING) - (token.kind in CLOSING)
+        if depth < 0 or (depth == 0 and token.kind in ("BAR", "REL")):
+            return token.kind == "BAR"
+    return False
+
+
+def _opens_average(tokens: list[Token], k: int, after_operand: bool) -> bool:
+    """``<n>`` typed with the signs of inequality: no chain of inequalities turns round."""
+    following = next((token for token in tokens[k + 1 :] if token.kind in ("REL", *LAYOUT)), None)
+    if following is None or following.text != ">":
+        return False
+    between = tokens[k + 1 : tokens.index(following, k)]
+    return not after_operand or all(token.kind not in ("SEP", "TEXT", "JOINT") for token in between)

@@ -1,0 +1,266 @@
+"""A display as statements: its chains of relations, with their provisos and the words between."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+
+from lvsym.checker.syntax.brackets import LAYOUT, closing_of, outermost, paired
+from lvsym.checker.syntax.tokens import Token, Unreadable, renamed, scan
+from lvsym.checker.syntax.tree import Node, parse
+
+_OPERATORS = ("REL", "SIGN", "TIMES", "SLASH")
+_BREAKS = (*LAYOUT, "SEP", "STOP", "TEXT", "JOINT", "COLON")
+_JOINTS = {
+    "iff": r"if and only if|iff|i\.e\.|that is",
+    "if": r"(?:valid |only )?(?:for|if|when|whenever|provided|as|at)(?: all| every| each| any| that)?",
+    "where": r"where|with",
+    "implies": r"so|hence|thus|therefore|then|whence|giving|gives|so that|and so|which gives",
+    "or": r"or",
+    "and": r"and|while|but",
+    "otherwise": r"otherwise|else",
+}
+
+
+@dataclass(frozen=True)
+class Statement:
+    """``sides[0] relations[0] sides[1] ...``, to hold where the ``provisos`` do."""
+
+    sides: tuple[Node, ...]
+    relations: tuple[str, ...]
+    provisos: tuple["Statement", ...] = ()
+    #: How it is joined to the statement before: "", "and", "or", "where", "implies" or "iff".
+    joint: str = ""
+    #: Provisos that must all fail, for the last row of a list of cases.
+    unless: tuple["Statement", ...] = ()
+
+
+@dataclass(frozen=True)
+class Spelling:
+    """What the reader must know of the model: its names, and LaTeX that stands for one name."""
+
+    names: frozenset[str] = frozenset()
+    aliases: Mapping[tuple[str, ...], str] = field(default_factory=dict)
+
+    def tokens(self, latex: str, offset: int = 0) -> list[Token]:
+        return renamed(scan(latex, self.names, offset), self.aliases)
+
+
+@dataclass
+class _Piece:
+    tokens: list[Token]
+    joint: str
+    row: int
+
+
+def read_expression(latex: str, spelling: Spelling) -> Node:
+    """Return the tree of mathematics that holds no layout, such as a name in a sentence."""
+    tokens = [token for token in paired(spelling.tokens(latex)) if token.kind not in ("GAP", "STOP")]
+    return parse(tokens)
+
+
+def read_statements(latex: str, spelling: Spelling) -> tuple[list[Statement], str]:
+    """Return the statements of a display and the remarks written in it, or raise ``Unreadable``."""
+    tokens, remarks = _without_remarks(spelling.tokens(latex), latex, spelling)
+    pieces = list(_pieces(_joined(paired(tokens))))
+    if not pieces:
+        raise Unreadable("there is no equation", 0)
+    return _statements(pieces), " ".join(remarks)
+
+
+def _without_remarks(
+    tokens: list[Token], latex: str, spelling: Spelling
+) -> tuple[list[Token], list[str]]:
+    """Turn each text into a joint, and the mathematics typed inside it into tokens."""
+    kept: list[Token] = []
+    remarks: list[str] = []
+    unclosed = 0
+    for token in tokens:
+        if token.kind != "TEXT":
+            kept += [] if unclosed > 0 else [token]
+            continue
+        text = " ".join(token.text.replace("~", " ").replace("\\ ", " ").split())
+        joint, rest = _joint_of(text.strip("(),.;: ") if text.endswith(")") else text.strip(",.;: "))
+        stated = re.search(r"[<>=]|\\[gln]eq?\b", rest) and not re.search(r"(?<![\\\w])[a-z]{3}", rest)
+        if unclosed > 0 or not joint or (rest and not stated):
+            unclosed += text.count("(") - text.count(")")
+            remarks.append(text)
+            joint = "remark"
+        kept.append(replace(token, text=joint))
+        if joint != "remark" and rest:
+            kept += spelling.tokens(re.sub(r"\$|\\[()]", " ", rest), token.start)
+    return kept, remarks
+
+
+def _joint_of(text: str) -> tuple[str, str]:
+    for joint, words in _JOINTS.items():
+        if match := re.match(rf"(?:{words})(?![a-z])(?! that)", text, re.IGNORECASE):
+            return joint, text[match.end() :].strip()
+    return "", text
+
+
+def _joined(tokens: list[Token]) -> list[Token]:
+    """Remove the layout that only continues an expression, and remarks in the midst of a chain."""
+    kept: list[Token] = []
+    outer = set(outermost(tokens))
+    k = 0
+    while k < len(tokens):
+        if k not in outer or tokens[k].kind not in _BREAKS:
+            kept.append(tokens[k])
+            k += 1
+            continue
+        first = k
+        while k < len(tokens) and tokens[k].kind in _BREAKS:
+            k += 1
+        run = tokens[first:k]
+        silent = all(t.kind in (*LAYOUT, "STOP", "SEP") or t.text == "remark" for t in run)
+        if not (silent and kept and k < len(tokens) and _continues(kept, run, tokens[k:])):
+            kept += run
+        elif kept[-1].kind in _OPERATORS and kept[-1].text == tokens[k].text != "-":
+            k += any(token.kind == "ROW" for token in run)
+    return kept
+
+
+def _continues(before: list[Token], run: list[Token], after: list[Token]) -> bool:
+    if after[0].kind == "REL":
+        return True
+    if any(token.kind not in LAYOUT for token in run):
+        return False
+    if before[-1].kind in _OPERATORS or after[0].kind in ("TIMES", "SLASH"):
+        return True
+    row = [after[k] for k in outermost(after)]
+    row = row[: next((k for k, t in enumerate(row) if t.kind in ("ROW", "GAP", "TEXT")), None)]
+    kinds = [token.kind for token in row]
+    if after[0].kind == "SIGN":
+        aligned = any(pair == ("AMP", "REL") for pair in zip(kinds, kinds[1:], strict=False))
+        fresh_row = run[-1].kind == "ROW" and before[-1].kind != "REL" and "REL" in kinds
+        return not (aligned or fresh_row) or all(token.kind != "REL" for token in before)
+    return all(token.kind == "AMP" for token in run) and "REL" not in kinds and after[0].text != "("
+
+
+def _pieces(tokens: list[Token]) -> Iterator[_Piece]:
+    """Cut at each break, but keep together the items of a list such as ``n = 0, 1, \\dots``."""
+    outer = set(outermost(tokens))
+    pieces = [_Piece([], "", 0)]
+    commas: list[Token | None] = [None]
+    for k, token in enumerate(tokens):
+        last = pieces[-1]
+        if k not in outer or token.kind not in _BREAKS:
+            last.tokens.append(token)
+            continue
+        if token.kind == "COLON" and last.tokens:
+            last.joint = "label"
+        if last.tokens:
+            pieces.append(last := _Piece([], "", last.row))
+            commas.append(None)
+        last.row += token.kind == "ROW"
+        if token.kind in ("TEXT", "JOINT") and token.text != "remark":
+            last.joint = token.text
+        if token.kind == "SEP" or token.text in ("and", "or"):
+            commas[-1] = replace(token, kind="SEP", text=",")
+    held: _Piece | None = None
+    for piece, comma in zip(pieces, commas, strict=True):
+        listed = held and comma and piece.joint in ("", "and", "or")
+        if not piece.tokens or (piece.joint == "label" and not _is_relation(piece.tokens)):
+            continue
+        if held and comma and listed and not (_is_relation(held.tokens) and _has_relation(piece)):
+            held.tokens += [comma, *piece.tokens]
+            continue
+        if held:
+            yield held
+        held = piece
+    if held:
+        yield held
+
+
+def _is_relation(tokens: list[Token]) -> bool:
+    return any(tokens[k].kind == "REL" for k in outermost(tokens))
+
+
+def _is_aside(tokens: list[Token]) -> bool:
+    whole = tokens[0].text == "(" and closing_of(tokens, 0) == len(tokens) - 1
+    return whole and _is_relation(tokens[1:-1])
+
+
+def _has_relation(piece: _Piece) -> bool:
+    return _is_relation(piece.tokens) or _is_aside(piece.tokens)
+
+
+def _statements(pieces: list[_Piece]) -> list[Statement]:
+    found: list[tuple[int, Statement]] = []
+    provisos: list[tuple[int, Statement]] = []
+    conditional = False
+    for piece in pieces:
+        conditional = piece.joint in ("if", "label") or (conditional and piece.joint == "and")
+        if _is_aside(piece.tokens) and found:
+            provisos += [(piece.row, each) for each in _provisos(piece.tokens[1:-1])]
+            continue
+        statements = _cases(piece.tokens, piece.joint)
+        if conditional or (found and _is_proviso(statements[0], found[-1][1])):
+            provisos += [(piece.row, each) for each in statements]
+        else:
+            found += [(piece.row, each) for each in statements]
+    if not found:
+        return [each for _, each in provisos]
+    rows = {row for row, _ in found}
+    last = max(rows)
+
+    def governing(row: int) -> tuple[Statement, ...]:
+        shared = len({at for at, _ in provisos}) == 1
+        return tuple(p for at, p in provisos if at == row or (at > last and (shared or row == last)))
+
+    return [replace(each, provisos=each.provisos + governing(row)) for row, each in found]
+
+
+def _is_proviso(statement: Statement, earlier: Statement) -> bool:
+    """Whether it restricts the statement before, as ``n \\geq 1`` and ``n = 0, 1, \\dots`` do."""
+    if statement.joint in ("implies", "iff", "or"):
+        return False
+    if "..." in statement.sides[-1].letters and statement.sides[-1].kind == "list":
+        return True
+    plain = all(
+        node.kind not in ("accent", "prime", "fraction") and node.text not in ("*", "<", "\\det")
+        for side in statement.sides
+        for node in side.walk()
+    )
+    if plain and statement.relations == ("=",) and statement.sides[0].kind == "letter":
+        scripts = [n.args[1] for n in earlier.sides[0].walk() if n.kind == "sub"]
+        return any(statement.sides[0].text in script.letters for script in scripts)
+    equation = bool({"=", "≈", ":=", "≡", "→"} & set(earlier.relations))
+    return plain and equation and not {"=", "≈", ":=", "≡"} & set(statement.relations)
+
+
+def _provisos(tokens: list[Token]) -> list[Statement]:
+    return [_chain(piece.tokens, "") for piece in _pieces(tokens)]
+
+
+def _cases(tokens: list[Token], joint: str) -> list[Statement]:
+    """Return the statement, or one for each row if its last side is a list of cases."""
+    first = next((k for k in outermost(tokens) if tokens[k].kind == "CASES"), None)
+    if first is None or closing_of(tokens, first) != len(tokens) - 1:
+        return [_chain(tokens, joint)]
+    statements: list[Statement] = []
+    for row in _split(tokens[first + 1 : -1], ("ROW",))[0]:
+        while row and row[0].kind in LAYOUT:
+            row = row[1:]
+        cut = next((k for k in outermost(row) if row[k].kind in _BREAKS), len(row))
+        if any(token.text == "remark" for token in row[cut:]):
+            raise Unreadable("the words of this case are not understood", row[cut].start)
+        if row:
+            provisos = tuple(_provisos(row[cut:]))
+            unless = () if provisos else tuple(p for each in statements for p in each.provisos)
+            chain = _chain(tokens[:first] + row[:cut], joint)
+            statements.append(replace(chain, provisos=provisos, unless=unless))
+    return statements or [_chain(tokens, joint)]
+
+
+def _split(tokens: list[Token], kinds: tuple[str, ...]) -> tuple[list[list[Token]], list[Token]]:
+    cuts = [k for k in outermost(tokens) if tokens[k].kind in kinds]
+    ends = zip([-1, *cuts], [*cuts, len(tokens)], strict=True)
+    return [tokens[a + 1 : b] for a, b in ends], [tokens[k] for k in cuts]
+
+
+def _chain(tokens: list[Token], joint: str) -> Statement:
+    parts, relations = _split(tokens, ("REL",))
+    marks = [relations[0], *relations] if relations else tokens[:1]
+    sides = tuple(parse(part, mark.start) for part, mark in zip(parts, marks, strict=True))
+    return Statement(sides, tuple(relation.text for relation in relations), joint=joint)

@@ -1,0 +1,328 @@
+"""LaTeX as tokens: each argument gets its braces, and what only affects the look is dropped."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from lvsym.checker.syntax import vocabulary as known
+
+_PIECE = re.compile(r"\\[a-zA-Z]+|\\.|\S", re.DOTALL)
+_RAISED = dict(zip("⁰¹²³⁴⁵⁶⁷⁸⁹₀₁₂₃₄₅₆₇₈₉", "0123456789" * 2, strict=True))
+_DEEPEST = 60
+
+
+class Unreadable(Exception):
+    """The LaTeX cannot be read whole. ``offset`` counts from the start of the display."""
+
+    def __init__(self, cause: str, offset: int) -> None:
+        super().__init__(cause, offset)
+        self.cause, self.offset = cause, offset
+
+
+@dataclass(frozen=True)
+class Token:
+    """A letter's text is its name, such as ``x``, ``lambda``, ``bb:E`` or ``\\sum``."""
+
+    kind: str
+    text: str
+    start: int
+    end: int
+
+
+def scan(latex: str, names: frozenset[str], offset: int = 0) -> list[Token]:
+    """Return the tokens. ``names`` are the model's, so that ``prey`` can be one letter."""
+    return _Scanner(latex, names, offset).sequence(None)
+
+
+class _Scanner:
+    def __init__(self, latex: str, names: frozenset[str], offset: int) -> None:
+        self.latex, self.names, self.offset = latex, names, offset
+        self.pieces = list(_PIECE.finditer(latex))
+        self.at = self.depth = self.in_script = 0
+        self.words = sorted(
+            (w for w in (*names, *known.BARE_WORDS) if len(w) > 1 and w.isalpha()),
+            key=lambda word: (-len(word), word),
+        )
+
+    def peek(self, ahead: int = 0) -> str:
+        return self.pieces[self.at + ahead][0] if self.at + ahead < len(self.pieces) else ""
+
+    def take(self) -> str:
+        if not (piece := self.peek()):
+            raise self.fault("the equation ends too early")
+        self.at += 1
+        return piece
+
+    def fault(self, cause: str) -> Unreadable:
+        return Unreadable(cause, self.token("", "").start)
+
+    def token(self, kind: str, text: str, first: int | None = None) -> Token:
+        last = self.pieces[max(self.at - 1, 0)]
+        start = last.start() if first is None else self.pieces[first].start()
+        return Token(kind, text, start + self.offset, last.end() + self.offset)
+
+    def braced(self, inner: list[Token], bracket: str = "{") -> list[Token]:
+        closing = self.token("CLOSE", bracket)
+        start = inner[0].start if inner else closing.start
+        return [Token("OPEN", bracket, start, start), *inner, closing]
+
+    def sequence(self, until: str | None) -> list[Token]:
+        opened = self.token("", "").start if until else 0
+        self.depth += 1
+        if self.depth > _DEEPEST:
+            raise self.fault("the brackets are nested too deeply")
+        tokens: list[Token] = []
+        while self.peek() != (until or ""):
+            if not self.peek():
+                raise Unreadable("this bracket is never closed", opened)
+            if self.peek() in ("\\over", "\\choose"):
+                head = self.token("FRAC" if self.take() == "\\over" else "BINOM", "")
+                head = replace(head, start=tokens[0].start if tokens else head.start)
+                tokens = [head, *self.braced(tokens), *self.braced(self.sequence(until))]
+                break
+            if self.peek() in known.FONT_SWITCHES:
+                font = known.FONT_SWITCHES[self.take()]
+                tokens += self.styled(font, self.sequence(until))
+                break
+            tokens += self.item(alone=False)
+        else:
+            self.at += bool(until)
+        self.depth -= 1
+        return tokens
+
+    def argument(self) -> list[Token]:
+        if self.peek() == "{":
+            self.take()
+            return self.sequence("}")
+        self.depth += 1
+        if self.depth > _DEEPEST:
+            raise self.fault("the commands are nested too deeply")
+        tokens = self.item(alone=True)
+        self.depth -= 1
+        return tokens
+
+    def optional(self) -> list[Token]:
+        return self.sequence("]") if self.peek() == "[" and self.take() else []
+
+    def raw_argument(self) -> tuple[str, int]:
+        """Return the text of an argument as it was typed, and where it starts."""
+        if self.take() != "{":
+            return self.pieces[self.at - 1][0], self.pieces[self.at - 1].start()
+        start, depth = self.pieces[self.at - 1].end(), 1
+        while depth:
+            depth += {"{": 1, "}": -1}.get(self.take(), 0)
+        return self.latex[start : self.pieces[self.at - 1].start()], start
+
+    def item(self, alone: bool) -> list[Token]:
+        first, piece = self.at, self.take()
+        if piece.isascii() and piece.isdigit() or (piece == "." and self.peek().isdigit()):
+            return [self.token("NUMBER", piece) if alone else self.number(first)]
+        if piece.isascii() and piece.isalpha():
+            return [self.token("LETTER", piece) if alone else self.letters(first)]
+        if piece == "{":
+            inner = self.sequence("}")
+            scripted = len(inner) > 1 and self.peek() in ("^", "_", "'")
+            return self.braced(inner) if scripted else inner
+        if piece in ("^", "_", "\\_"):
+            return self.script("SUP" if piece == "^" else "SUB")
+        if piece in _RAISED:
+            mark = self.token("SUP" if piece in "⁰¹²³⁴⁵⁶⁷⁸⁹" else "SUB", "")
+            return [mark, *self.braced([self.token("NUMBER", _RAISED[piece])])]
+        if pair := {":=": ":=", "=:": "=:", "<=": "<=", ">=": ">=", "\\not=": "!="}.get(
+            piece + self.peek()
+        ):
+            self.take()
+            return [self.token("REL", pair, first)]
+        if piece == "." and self.peek() == self.peek(1) == ".":
+            self.at += 2
+            return [self.token("LETTER", "...", first)]
+        if piece in known.SIMPLE:
+            return [self.token(*known.SIMPLE[piece])]
+        if piece in known.THIN_SPACES:
+            return [self.token("GAP", " ")] if self.peek() in known.THIN_SPACES else []
+        if piece in ("\\\\", "\\cr", "\\newline"):
+            if re.match(r"\[\s*-?[\d.]+\s*[a-z]{2}\s*\]", self.rest()):
+                self.optional()
+            return [self.token("ROW", "")]
+        return self.command(piece, first)
+
+    def rest(self) -> str:
+        start = self.pieces[self.at - 1].end()
+        return self.latex[start : start + 200]
+
+    def number(self, first: int) -> Token:
+        start = self.pieces[first].start()
+        match = re.compile(r"\d{1,3}(?:(?:\\,|\{,\})\d{3})+(?!\d)|\d*\.\d+|\d+|\.").match(
+            self.latex, start
+        )
+        assert match is not None
+        while self.at < len(self.pieces) and self.pieces[self.at].start() < match.end():
+            self.at += 1
+        return self.token("NUMBER", re.sub(r"[^\d.]", "", match[0]), first)
+
+    def letters(self, first: int) -> Token:
+        start = self.pieces[first].start()
+        for word in self.words:
+            if not self.latex.startswith(word, start):
+                continue
+            following = self.latex[start + len(word) : start + len(word) + 8]
+            applied = re.match(r"\s*(\(|\[|\\left|\\\{|\\big)", following) or word == "const"
+            if word in self.names or (applied and not set(word) <= self.names | {"t"}):
+                self.at = first + len(word)
+                return self.token("LETTER", word if word in self.names else known.WORDS[word], first)
+        return self.token("LETTER", self.latex[start])
+
+    def script(self, kind: str) -> list[Token]:
+        mark = self.token(kind, "")
+        self.in_script += 1
+        inner = self.argument()
+        self.in_script -= 1
+        if inner and all(token.kind == "PRIME" for token in inner):
+            return inner
+        marks = ("SIGN", "TIMES")
+        inner = [
+            replace(token, kind="LETTER")
+            if token.kind in marks and all(t.kind in (*marks, "SEP") for t in inner[k:])
+            else token
+            for k, token in enumerate(inner)
+        ]
+        if len(inner) == 2 and inner[0].text == "*" and inner[1].kind == "NUMBER":
+            return [mark, *self.braced([replace(inner[0], kind="LETTER")]), mark] + self.braced(
+                inner[1:]
+            )
+        return [mark, *self.braced(inner)] if inner else []
+
+    def command(self, name: str, first: int) -> list[Token]:
+        if name in known.IGNORED:
+            return []
+        if name in known.SIZED_OPENING or name in known.SIZED_CLOSING:
+            return self.delimiter(name in known.SIZED_OPENING, first)
+        if name in known.UNSEEN or name in ("\\hspace", "\\textcolor"):
+            self.at += self.peek() == "*"
+            self.raw_argument()
+            return [self.token("GAP", " ")] if name == "\\hspace" else []
+        if name in known.WRAPPERS:
+            inner = self.argument()
+            if "brace" in name.replace("bracket", "brace") and self.peek() in ("_", "^"):
+                self.take()
+                self.raw_argument() if self.peek() == "{" else self.argument()
+            return inner
+        if name in known.FRACTIONS or name in known.BINOMIALS:
+            head = self.token("FRAC" if name in known.FRACTIONS else "BINOM", "")
+            return [head, *self.braced(self.argument()), *self.braced(self.argument())]
+        if name in ("\\sqrt", "√"):
+            head = self.token("ROOT", "")
+            degree = self.optional() or [self.token("NUMBER", "2")]
+            return [head, *self.braced(degree), *self.braced(self.argument())]
+        if name in known.ACCENTS:
+            return [self.token("ACCENT", known.ACCENTS[name]), *self.braced(self.argument())]
+        if name in known.FONTS:
+            self.at += self.peek() == "*"
+            styled = self.styled(known.FONTS[name], self.argument())
+            return [self.token(t.kind, t.text, first) for t in styled] if len(styled) == 1 else styled
+        if name in known.TEXTS:
+            return self.text(first)
+        if name in ("\\begin", "\\end"):
+            return self.environment(name == "\\begin", first)
+        if name in ("\\stackrel", "\\overset", "\\underset"):
+            note, inner = self.raw_argument()[0], self.argument()
+            defining = re.search(r"def|triangle|Delta", note) and [t.text for t in inner] == ["="]
+            return [self.token("REL", ":=", first)] if defining else inner
+        if name == "\\substack":
+            return [replace(t, kind="SEP", text=",") if t.kind == "ROW" else t for t in self.argument()]
+        return self.physics(name, first)
+
+    def physics(self, name: str, first: int) -> list[Token]:
+        if name in ("\\dd", "\\differential"):
+            return [self.token("LETTER", "rm:d")]
+        if name in known.ENCLOSING:
+            return self.braced(self.argument(), known.ENCLOSING[name])
+        if name == "\\eval":
+            return [*self.braced(self.argument()), self.token("EVAL", "|")]
+        if name == "\\order":
+            return [self.token("LETTER", "O"), *self.braced(self.argument(), "(")]
+        if name == "\\xrightarrow":
+            return [self.token("REL", "→"), self.token("LIMIT", self.raw_argument()[0])]
+        if name not in ("\\dv", "\\pdv", "\\odv", "\\derivative"):
+            raise self.fault("this brace closes nothing" if name == "}" else f"{name} is not known")
+        head = self.token("FRAC", "")
+        d = self.token("LETTER", "\\partial" if name == "\\pdv" else "rm:d")
+        self.at += self.peek() == "*"
+        order, operands = self.optional(), [self.argument()]
+        while self.peek() == "{" and len(operands) < (3 if name == "\\pdv" else 2):
+            operands.append(self.argument())
+        function = operands.pop(0) if len(operands) > 1 else []
+        power = [self.token("SUP", ""), *self.braced(order)] if order else []
+        total = [self.token("SUP", ""), *self.braced([self.token("NUMBER", "2")])]
+        above = [d, *(total if len(operands) == 2 else power), *function]
+        below = [token for variable in operands for token in (d, *variable, *power)]
+        return [head, *self.braced(above), *self.braced(below)]
+
+    def delimiter(self, opening: bool, first: int) -> list[Token]:
+        piece = self.take()
+        if piece == ".":
+            return [self.token("NULL_OPEN" if opening else "NULL_CLOSE", "", first)]
+        kind, text = known.SIMPLE.get(piece, ("", ""))
+        if kind == "BAR":
+            return [self.token("OPEN" if opening else "BAR", "|", first)]
+        if text in ("<", ">"):
+            return [self.token("OPEN" if opening else "CLOSE", "<", first)]
+        if kind not in ("OPEN", "CLOSE"):
+            raise self.fault(f"{piece} is not a bracket")
+        return [self.token(kind, text, first)]
+
+    def styled(self, font: str, inner: list[Token]) -> list[Token]:
+        word = "".join(token.text for token in inner)
+        if len(inner) > 1 and all(t.kind == "LETTER" for t in inner) and word.isalpha():
+            differential = len(inner) == 2 and inner[0].text == "d" and not self.in_script
+            if word in self.names or word in known.WORDS or not differential:
+                return [self.word(word, inner[0].start, inner[-1].end)]
+        marked = font in ("bf", "bb", "cal")
+        return [
+            replace(token, text=f"{font}:{token.text}")
+            if token.kind in ("LETTER", "NUMBER")
+            and not self.in_script
+            and (marked or (font == "rm" and token.text in "deiEP"))
+            and token.kind == "LETTER"
+            or (font == "rm" and token.text in ("e", "i"))
+            else token
+            for token in inner
+        ]
+
+    def word(self, word: str, start: int, end: int) -> Token:
+        if word in self.names or (self.in_script and known.WORDS.get(word) in (None, "\\max", "\\min")):
+            return Token("LETTER", word, start, end)
+        if word in known.WORDS:
+            return Token("LETTER", known.WORDS[word], start, end)
+        applied = self.peek() in ("(", "_", "[", "\\left") and word not in ("for", "if", "and", "at")
+        return Token("LETTER" if applied else "TEXT", word, start, end)
+
+    def text(self, first: int) -> list[Token]:
+        content, _ = self.raw_argument()
+        word, whole = content.strip(), self.token("TEXT", content, first)
+        if len(word) == 1 and word.isalpha() and word.isascii():
+            return self.styled("rm", [replace(whole, kind="LETTER", text=word)])
+        if word in known.WORDS or (word.isalnum() and (self.in_script or word == content)):
+            return [self.word(word, whole.start, whole.end)]
+        return [whole] if word else []
+
+    def environment(self, opening: bool, first: int) -> list[Token]:
+        name = self.raw_argument()[0].rstrip("*")
+        if opening and name in ("array", "alignat", "alignedat"):
+            self.raw_argument()
+        if name in known.MATRICES:
+            return [self.token("MATRIX" if opening else "END", name, first)]
+        if name.endswith("cases"):
+            return [self.token("CASES" if opening else "END", "cases", first)]
+        return [self.token("LINES" if opening else "END", "lines", first)]
+
+
+def renamed(tokens: list[Token], aliases: Mapping[tuple[str, ...], str]) -> list[Token]:
+    """Replace each run of tokens that spells one name, such as ``\\Delta t``, by one letter."""
+    for spelling, name in aliases.items():
+        size, texts = len(spelling), [token.text or token.kind for token in tokens]
+        for k in range(len(tokens) - size, -1, -1):
+            if tuple(texts[k : k + size]) == spelling:
+                whole = Token("LETTER", name, tokens[k].start, tokens[k + size - 1].end)
+                tokens, texts = [*tokens[:k], whole, *tokens[k + size :]], texts[:k]
+    return tokens
