@@ -38,7 +38,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--lenient",
         action="store_true",
-        help="exit with 0 unless an equation is refuted, even if some are undecided or none is found",
+        help="exit with 0 unless an equation is refuted, even if some are undecided or none found",
     )
 
 

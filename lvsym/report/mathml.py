@@ -6,6 +6,7 @@ is allowed. A formula that holds anything else is shown as its source.
 
 import html
 import re
+from itertools import pairwise
 from xml.etree.ElementTree import Element
 
 from lvsym.checker.document.folder import Folder
@@ -22,6 +23,7 @@ _ATTRIBUTES = frozenset(
     "display displaystyle scriptlevel mathvariant stretchy fence form minsize maxsize accent "
     "linethickness movablelimits lspace rspace columnalign width".split()
 )
+_TALL = ("mfrac", "mtable", "munderover", "munder", "msubsup", "msqrt")
 _UNSAFE = re.compile(r"\\(?:href|url|style|class|cssId|unicode|def|(?:re)?newcommand)(?![A-Za-z])")
 _FUNCTIONS = re.compile(r"ln|log|exp|det|dim|deg|arg|(?:arc)?(?:sin|cos|tan|cot)h?")
 #: Commands that the converter lacks, in terms of those it has. Most are the ``physics`` package's.
@@ -46,7 +48,7 @@ _ALIGNED = re.compile(r"\\(begin|end)\{(?:aligned|gathered|alignedat|multlined|s
 
 #: What Chromium needs in order to align and space tables as the attributes ask.
 STYLE = """
-math { font-family: "Latin Modern Math", "STIX Two Math", "Cambria Math", math; font-size: 1.1em; }
+math { font-family: "Latin Modern Math", "STIX Two Math", "Cambria Math", math; font-size: 1.15em; }
 mtd { padding: .2em .45em; }
 mtable[displaystyle] > mtr > mtd { padding: .2em 0; }
 mtable[displaystyle] > mtr > mtd:nth-child(2n+3) { padding-left: 1.5em; }
@@ -138,17 +140,28 @@ def _written(element: Element, texts: list[str]) -> str:
         tag, attributes = "mo", {"lspace": "0.12em", "rspace": "0.12em"}
     if tag == "mi" and re.fullmatch("[Α-Ω]", text):
         attributes["mathvariant"] = "normal"
-    if tag == "mo" and text in ("/", "|", "∂", "!"):
+    if tag == "mo" and text in ("/", "|", "∂", "!", ".", "*"):
         attributes |= {"lspace": "0", "rspace": "0"}
-    if tag == "mover" and len(element) == 2 and element[1].tag == "mo":
-        attributes["accent"] = "true"
+    _space_as_tex_does(element)
     shown = "".join(f' {name}="{html.escape(value)}"' for name, value in attributes.items())
     inside = "".join(_written(child, texts) for child in _grouped(element))
     return f"<{tag}{shown}>{html.escape('∗' if text == '*' else text)}{inside}</{tag}>"
 
 
+def _space_as_tex_does(row: Element) -> None:
+    """Keep a leading minus close to its operand, and brackets small round a line of small print."""
+    for before, sign in pairwise(row):
+        opens = before.tag == "mo" and html.unescape(before.text or "") in [*"=([{<>≤≥≈,"]
+        if opens and sign.tag == "mo" and html.unescape(sign.text or "") in [*"−±∓"]:
+            sign.attrib |= {"lspace": "0", "rspace": "0"}
+    fences = [child for child in row if child.get("fence") == "true"]
+    if fences and not any(each.tag in _TALL for each in row.iter()):
+        for fence in fences:
+            fence.set("stretchy", "false")
+
+
 def _grouped(element: Element) -> list[Element]:
-    """Put each matrix in a row with its brackets, so that they stretch to it and to nothing else."""
+    """Put each matrix in a row with its brackets, so that they stretch to it alone."""
     children: list[Element] = []
     for child in element:
         children.append(child)

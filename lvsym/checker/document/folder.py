@@ -13,14 +13,16 @@ DEEPEST_INPUT = 20
 MOST_INPUTS = 2000
 MOST_CHARACTERS = 20_000_000
 
-_PACKAGES = {
+PACKAGES = {
     r"\usepackage": ".sty",
     r"\RequirePackage": ".sty",
     r"\documentclass": ".cls",
     r"\LoadClass": ".cls",
 }
 _IMPORTS = (r"\import", r"\subimport")
-INPUTS = frozenset({r"\input", r"\include", r"\subfile", *_IMPORTS, *_PACKAGES})
+INPUTS = frozenset({r"\input", r"\include", r"\subfile", *_IMPORTS, *PACKAGES})
+#: Packages whose commands the grammar knows, so that a local copy need not be followed.
+_UNDERSTOOD = ("amsmath", "amssymb", "amsfonts", "mathtools", "physics", "bm", "xparse")
 #: Files of a TeX distribution, and generated pictures and lists: none holds the author's equations.
 _NO_NOTES = ("glyphtounicode", "xy", "xypic", "epsf", "amssym", "amssym.def", "psfig")
 _NO_NOTES_SUFFIXES = (".pgf", ".tikz", ".pdf_tex", ".pdf_t", ".pstex_t", ".eps_tex", ".bbl")
@@ -41,11 +43,11 @@ class Folder:
 
     def included(self, command: Token, stream: Stream) -> Iterator[list[Token]]:
         """Take the arguments of an including command, and yield the tokens that it stands for."""
-        if command.text in _PACKAGES:
+        if command.text in PACKAGES:
             stream.optional()
             for name in stream.name().split(","):
-                path = self._find(name.strip() + _PACKAGES[command.text])
-                if path and path not in self._packages:
+                path = self._find(name.strip() + PACKAGES[command.text])
+                if path and path not in self._packages and path.stem not in _UNDERSTOOD:
                     self._packages.add(path)
                     yield from self._read(path, command)
             return

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from lvsym.checker.document.definitions import DEFINERS, NO_VALUE, TRUE, Macro
-from lvsym.checker.document.folder import INPUTS, Folder
+from lvsym.checker.document.folder import INPUTS, PACKAGES, Folder
+from lvsym.checker.document.rows import is_display
 from lvsym.checker.document.tokens import Stream, Token, source
 from lvsym.errors import LvsymError
 
@@ -27,6 +28,10 @@ _INVISIBLE = _commands(
     "xspace relax protect global long makeatletter makeatother ignorespaces ignorespacesafterend "
     "unskip expandafter noexpand allowbreak displaybreak qedhere allowdisplaybreaks"
 )
+_STRUCTURE = _commands(
+    "part chapter section subsection subsubsection paragraph item label tag nonumber notag begin "
+    "end csname ref eqref cite footnote input include \\"
+)
 _CONDITIONALS = _commands(
     "if ifx ifnum ifdim ifodd ifcase ifcat ifdefined ifcsname ifmmode ifvmode ifhmode ifpdf "
     "ifxetex ifluatex ifPDFTeX ifXeTeX ifLuaTeX iftrue iffalse"
@@ -38,6 +43,17 @@ _BRANCHES = {
     for test in _TESTS
     for branches in ("TF", "T", "F")
 }
+
+
+def _only_restyles(name: str, macro: Macro) -> bool:
+    """Whether a definition, such as a journal's, changes the look of LaTeX and not its meaning."""
+    if name in (r"\[", r"\]", r"\(", r"\)"):
+        return len(macro.body) > 4  # A short one is a habit such as \def\[{\left[}.
+    words = [part for part in macro.body if isinstance(part, Token)]
+    internal = any(word.kind == "command" and "@" in word.text for word in words)
+    in_package = internal and words[0].place.file.endswith((".sty", ".cls"))
+    environment = name.partition(" ")[2]
+    return in_package or name in _STRUCTURE or environment == "document" or is_display(environment)
 
 
 @dataclass
@@ -149,7 +165,9 @@ class Macros:
             self._let(stream)
         elif name in INPUTS:
             for tokens in self.folder.included(token, stream):
-                yield from self.expand(tokens)
+                # A package is read for its definitions and directives alone.
+                expanded = self.expand(tokens)
+                yield from (t for t in expanded if name not in PACKAGES or t.kind == "directive")
         elif name in (r"\label", r"\tag", r"\begin", r"\end"):
             stream.accept("*")
             stream.put_back([Token(name[1:], stream.name(), token.place)])  # type: ignore[arg-type]
@@ -169,6 +187,8 @@ class Macros:
             yield token
 
     def _define(self, name: str, macro: Macro, local: bool = True) -> None:
+        if _only_restyles(name, macro):
+            return
         if local and self._hidden and name in self._defined:
             self._hidden[-1].setdefault(name, self._defined[name])
         self._defined[name] = macro

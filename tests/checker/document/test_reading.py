@@ -377,3 +377,17 @@ def test_the_encoding_and_line_ends_make_no_difference(tmp_path, encoding):
     clean = read_notes(path)
     path.write_bytes(text.replace("\n", "\r\n").encode(encoding))
     assert read_notes(path) == clean != []
+
+
+def test_a_journal_class_does_not_hide_the_displays_that_it_restyles(read):
+    read(
+        r"\def\[{\begin{trivlist}\item$\displaystyle}\def\]{$\end{trivlist}}\def\sum{\@op}"
+        r"\renewenvironment{equation}{$}{$}\def\label#1{}\def\rmd{\mathrm{d}}",
+        "journal.cls",
+    )
+    text = r"\documentclass{journal} \[ \sum x = 1 \] \begin{equation} \rmd y = 2 \end{equation}"
+    assert squeezed(read(text)) == [r"\sumx=1", r"\mathrm{d}y=2"]
+
+
+def test_square_brackets_may_be_redefined_as_brackets(read):
+    assert squeezed(read(r"\def\[{\left[}\def\]{\right]} $$x=\[y\]$$")) == [r"x=\left[y\right]"]
