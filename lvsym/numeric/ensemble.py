@@ -103,7 +103,8 @@ class Ensemble:
         diagonals = (np.einsum("tii->ti", a)[..., None, None] for a in (s.s11, s.s21, s.s22))
         return Sums(s.runs, s.mean[..., None], *diagonals)
 
-    def _title(self) -> str:
+    @property
+    def title(self) -> str:
         title = f"{self.model.name}: {_METHODS[self.method]}"
         if self.seed is None:
             return title
@@ -146,7 +147,7 @@ class Ensemble:
             if panels[-1] is not times and len(panels[-1][0] + more[0]) > width:
                 panels.append(times)
             panels[-1] = list(map(operator.add, panels[-1], more))
-        parts = [self._title(), *map("\n".join, panels), self._footnote(table, most_species)]
+        parts = [self.title, *map("\n".join, panels), self._footnote(table, most_species)]
         return "\n\n".join(filter(None, parts))
 
     def __repr__(self) -> str:
@@ -159,7 +160,7 @@ class Ensemble:
             for row, tag in zip(table, ["th"] + ["td"] * len(table), strict=False)
         )
         return (
-            f"<p>{html.escape(self._title())}</p>"
+            f"<p>{html.escape(self.title)}</p>"
             f"<table>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>"
             f"<p>{self._footnote(table, most_species)}</p>"
         )

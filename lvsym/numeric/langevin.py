@@ -48,7 +48,7 @@ def run(request: Request, block: Block, watch: Watch) -> Outcome:
                 watch(t / end)
             if steps > 10_000 and end - t > _MOST_STEPS * step:
                 raise LvsymError(
-                    f"the diffusion would need over {_MOST_STEPS:,} steps to go on from t = {t:.6g}, "
+                    f"the diffusion would need over {_MOST_STEPS:,} steps from t = {t:.6g}, "
                     f"where {state_in_words(chain.model, x[:, x.sum(axis=0).argmax()])}; "
                     "ask for earlier times or a longer step"
                 )
@@ -57,7 +57,7 @@ def run(request: Request, block: Block, watch: Watch) -> Outcome:
 
 
 def _time_scale(move: Floats, turn: Floats) -> float:
-    """Estimate ``1/|Jacobian|`` from how a step changed the drift. The noise probes all directions."""
+    """Estimate ``1/|Jacobian|`` from how a step changed the drift; noise probes each direction."""
     size = np.square(turn).sum()
     return float(np.sqrt(np.square(move).sum() / size)) if 0 < size < np.inf else np.inf
 

@@ -66,17 +66,18 @@ def _integrated(
     # Left to itself the solver could step over a pulse of forcing.
     longest = end / 1000 if any(e.has(TIME) for e in model.right_sides) else np.inf
     solver = LSODA(velocity, 0, start, end, rtol=_RELATIVE, atol=absolute, max_step=longest or 1)
-    steps, milestone = 0, 0.0
+    steps, milestone, runaway = 0, 0.0, 1e30 * max(abs(start).max(), 1)
     while done < len(times):
         t, state = solver.t, solver.y
         solver.step()
         steps += 1
         if solver.status == "failed" or not np.abs(solver.y).max() < _HUGE:
-            raise _failure(model, start, t, state, "a rate stops being a finite real number there")
+            cause = "a rate stops being a finite real number there"
+            raise _failure(model, t, state, abs(velocity(t, state)).max() > runaway, cause)
         if steps % _PATIENCE == 0:
             if (solver.t - milestone) * _MOST_STEPS < (end - solver.t) * _PATIENCE:
                 cause = f"it would take over {_MOST_STEPS:,} steps to reach t = {end:g}"
-                raise _failure(model, start, t, state, cause)
+                raise _failure(model, t, state, abs(velocity(t, state)).max() > runaway, cause)
             milestone = solver.t
         if solver.t >= times[done]:
             reached = int(np.searchsorted(times, solver.t, side="right"))
@@ -85,9 +86,9 @@ def _integrated(
     return path
 
 
-def _failure(model: Model, start: Floats, t: float, state: Floats, cause: str) -> LvsymError:
+def _failure(model: Model, t: float, state: Floats, blown_up: bool, cause: str) -> LvsymError:
     where = f"t = {t:.6g}, where {state_in_words(model, state)}"
-    if np.abs(state).max() > 1e20 * max(np.abs(start).max(), 1):
+    if blown_up:
         return LvsymError(f"the solution blows up near {where}; ask for earlier times")
     return _Stuck(f"the rate equations cannot be followed past {where}: {cause}")
 

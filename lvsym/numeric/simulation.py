@@ -6,7 +6,7 @@ import os
 import secrets
 import threading
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 from concurrent.futures import CancelledError, Executor, ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from dataclasses import replace
@@ -18,6 +18,7 @@ from numpy.typing import ArrayLike
 
 from lvsym.errors import LvsymError
 from lvsym.model.core import Model
+from lvsym.model.values import with_settings
 from lvsym.numeric import langevin
 from lvsym.numeric.ensemble import Ensemble
 from lvsym.numeric.gillespie import lockstep
@@ -77,6 +78,10 @@ def simulate(
     limit = None if max_events is None else whole_number("max_events", max_events)
     if step is not None and not (method == "diffusion" and _is_positive(step)):
         raise LvsymError("step must be a positive number, and only the diffusion method takes it")
+    if start is not None and model.totals:
+        model = with_settings(
+            model, dict(zip(model.species, first_state(model, start), strict=True))
+        )
     if method == "ode" or (model.kind != "jumps" and method == "exact"):
         return _one_path(model, grid, start, runs)
     _require_memory(runs, len(grid), len(model.species), keep)
@@ -133,10 +138,13 @@ def _chosen_engine(request: Request, engine: str) -> str:
         raise LvsymError("the numba engine needs numba: pip install 'lvsym[fast]'")
     if engine == "numba" and request.method != "exact":
         raise LvsymError("the diffusion runs on the numpy engine only")
-    if engine != "auto":
-        return engine
-    pays = installed and request.method == "exact" and numpy_seconds(request) > _COMPILE_SECONDS
-    return "numba" if pays else "numpy"
+    if engine != "auto" or request.method != "exact":
+        return "numba" if engine == "numba" else "numpy"
+    seconds = numpy_seconds(request)
+    if not installed and seconds > 15 * _COMPILE_SECONDS:
+        advice = "this may take long; numba would be much faster: pip install 'lvsym[fast]'"
+        warnings.warn(advice, stacklevel=3)
+    return "numba" if installed and seconds > _COMPILE_SECONDS else "numpy"
 
 
 def _block_runs(request: Request) -> int:
@@ -145,13 +153,15 @@ def _block_runs(request: Request) -> int:
     if request.engine == "numba":
         best = min(max(request.runs // 32, 64), 8192)
     else:
-        best = min(max(2**18 // (chain.size + len(chain.start)), 256), 8192)
+        best = min(2**17 // (chain.size + len(chain.start)), 8192)
     best = max(min(best, _BLOCK_CELLS // (len(request.times) * len(chain.start))), 16)
     blocks = -(-request.runs // best)
     return -(-request.runs // blocks)
 
 
-def _outcomes(request: Request, threads: int, executor: Executor | None) -> Iterator[Outcome]:
+def _outcomes(
+    request: Request, threads: int, executor: Executor | None
+) -> Generator[Outcome, None, None]:
     size = _block_runs(request)
     blocks = (Block(i, min(size, request.runs - i)) for i in range(0, request.runs, size))
     stopped = threading.Event()

@@ -3,7 +3,7 @@
 import contextlib
 import warnings
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future
 from itertools import chain, islice
 from typing import Any, TypeVar
@@ -26,7 +26,7 @@ def as_executor(given: Any) -> Executor | None:
 
 def in_order(
     function: Callable[[Any], T], jobs: Iterable[Any], executor: Executor | None, ahead: int = 256
-) -> Iterator[T]:
+) -> Generator[T, None, None]:
     """Yield ``function(job)`` for each job, with at most ``ahead`` submitted and not yet read.
 
     Dask repeats the jobs of a worker that dies. A process pool breaks instead, and then what is

@@ -46,7 +46,7 @@ class Chain:
         return any(form.bound for form in self.forms)
 
     def change(self, jump: int) -> Floats:
-        return np.bincount(self.targets[jump], self.steps[jump], len(self.start))
+        return np.bincount(self.targets[jump], self.steps[jump], len(self.start)).astype(float)
 
     def jump_in_words(self, index: int) -> str:
         jump = self.model.jumps[index]

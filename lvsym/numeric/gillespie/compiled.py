@@ -11,7 +11,7 @@ from lvsym.numeric.gillespie import lanes, serial, vocabulary
 from lvsym.numeric.gillespie.block import Block, Outcome, Request, Watch
 
 #: Side by side, both compiling and each event cost in proportion to the size of the model.
-_MOST_FOR_LANES = 48
+_MOST_FOR_LANES = 96
 
 
 def run(request: Request, block: Block, watch: Watch) -> Outcome:
@@ -28,7 +28,7 @@ def _select(typing_context: Any, condition: Any, yes: Any, no: Any) -> Any:
 
 def _teach_vocabulary() -> None:
     options = {"error_model": "numpy", "forceinline": True}
-    on_numbers = {
+    on_numbers: dict[Any, Any] = {
         vocabulary.where: lambda condition, yes, no: (
             lambda condition, yes, no: _select(condition, yes, no)
         ),

@@ -10,16 +10,19 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from lvsym.numeric.gillespie import randomness
 from lvsym.numeric.gillespie.block import Block, Outcome, Request, Watch, failure
 from lvsym.numeric.gillespie.chain import Chain
 from lvsym.numeric.gillespie.forecast import EventLimit
+from lvsym.numeric.gillespie.jit import entry_point, inlined
 from lvsym.numeric.gillespie.source import defined
+from lvsym.numeric.setting import Floats
 
 _LANES = 128
 _BURST = 16
+#: The kernel returns every few milliseconds, for progress, Ctrl-C and the forecast.
+_WORK_AT_ONCE = 2**20
 #: The rows. The generator takes four, and the species follow it.
 _TIME, _STOP, _EVENTS, _FAULT, _CUT_OFF, _RUN, _RECORDED, _GENERATOR = range(8)
 _SPECIES = _GENERATOR + 4
@@ -34,21 +37,11 @@ def run(request: Request, block: Block, watch: Watch) -> Outcome:
     seeds = randomness.first_states(request.seed, block.first, block.runs).view(float)
     lanes = _aligned_zeros((_SPECIES + len(chain.start)) * _ROW).reshape(-1, _ROW)
     cut_off = np.zeros(chain.size + 1, bool)
-    busy, begun, events = 0, 0, 0
+    cells, constants = lanes.reshape(-1), chain.constants.reshape(-1)
+    tables = cells, constants, chain.start, request.times, seeds, counts, cut_off
+    busy, begun, events, work = 0, 0, 0, _WORK_AT_ONCE // (chain.size + 4)
     while busy or begun < block.runs:
-        busy, begun, more, faulty = kernel(
-            lanes.reshape(-1),
-            chain.constants.reshape(-1),
-            chain.start,
-            request.times,
-            seeds,
-            counts,
-            cut_off,
-            busy,
-            begun,
-            float(limit.most),
-            2**20 // (chain.size + 4),
-        )
+        busy, begun, more, faulty = kernel(tables, busy, begun, float(limit.most), work)
         events += more
         if busy:
             lane = lanes[:, faulty if faulty >= 0 else lanes[_EVENTS, :busy].argmax()]
@@ -64,40 +57,51 @@ def _aligned_zeros(size: int) -> Any:
     return room[-room.ctypes.data % 64 // 8 :][:size]
 
 
+@inlined
+def _begin(a: Floats, lane: int, run: int, seeds: Floats, start: Floats) -> None:
+    for row in range(_GENERATOR):
+        a[row * _ROW + lane] = 0.0
+    a[_RUN * _ROW + lane] = run
+    for k in range(4):
+        a[(_GENERATOR + k) * _ROW + lane] = seeds[run, k]
+    for k in range(len(start)):
+        a[(_SPECIES + k) * _ROW + lane] = start[k]
+
+
+@inlined
+def _record(a: Floats, lane: int, times: Floats, counts: Any) -> bool:
+    """Record a lane that is at its stop, and set the next one. Return whether there is one."""
+    run, index = int(a[_RUN * _ROW + lane]), int(a[_RECORDED * _ROW + lane])
+    while times[index] <= a[_TIME * _ROW + lane]:
+        for k in range(counts.shape[2]):
+            counts[run, index, k] = a[(_SPECIES + k) * _ROW + lane]
+        index += 1
+        if index == len(times):
+            return False
+    a[_RECORDED * _ROW + lane] = index
+    a[_STOP * _ROW + lane] = times[index]
+    return True
+
+
 @lru_cache(maxsize=32)
 def _kernel(source: str) -> Any:
-    step = randomness.inlined(defined(source, "step", **vars(randomness)))
+    step = inlined(defined(source, "step", **vars(randomness)))
 
-    @njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)
-    def kernel(a, constants, start, times, seeds, counts, cut_off, busy, begun, most, work):  # type: ignore[no-untyped-def] # noqa: ANN001, ANN202
+    @entry_point
+    def kernel(tables: Any, busy: int, begun: int, most: float, work: int) -> tuple[int, ...]:
         """Return the busy lanes, the runs begun, the events of runs ended, and a faulty lane."""
+        a, constants, start, times, seeds, counts, cut_off = tables
         events = 0
         while work > 0 and (busy > 0 or begun < len(seeds)):
             while busy < _LANES and begun < len(seeds):
-                for row in range(_GENERATOR):
-                    a[row * _ROW + busy] = 0.0
-                a[_RUN * _ROW + busy] = begun
-                for k in range(4):
-                    a[(_GENERATOR + k) * _ROW + busy] = seeds[begun, k]
-                for k in range(len(start)):
-                    a[(_SPECIES + k) * _ROW + busy] = start[k]
-                busy += 1
-                begun += 1
+                _begin(a, busy, begun, seeds, start)
+                busy, begun = busy + 1, begun + 1
             i = 0
             while i < busy:
                 if a[_FAULT * _ROW + i] != 0 or a[_EVENTS * _ROW + i] > most:
                     return busy, begun, events, i
-                if a[_TIME * _ROW + i] < a[_STOP * _ROW + i]:
+                if a[_TIME * _ROW + i] < a[_STOP * _ROW + i] or _record(a, i, times, counts):
                     i += 1
-                    continue
-                run, index = int(a[_RUN * _ROW + i]), int(a[_RECORDED * _ROW + i])
-                while index < len(times) and times[index] <= a[_TIME * _ROW + i]:
-                    for k in range(len(start)):
-                        counts[run, index, k] = a[(_SPECIES + k) * _ROW + i]
-                    index += 1
-                if index < len(times):
-                    a[_RECORDED * _ROW + i] = index
-                    a[_STOP * _ROW + i] = times[index]
                     continue
                 events += int(a[_EVENTS * _ROW + i])
                 cut_off[int(a[_CUT_OFF * _ROW + i])] = True

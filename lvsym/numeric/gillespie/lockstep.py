@@ -6,6 +6,8 @@ draws afresh; waiting times have no memory, so this is exact. Rates that depend 
 each is accepted with the ratio of its true rate to its bound.
 """
 
+from itertools import pairwise
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -151,6 +153,6 @@ def _running_sums(rates: Floats) -> Floats:
         return np.zeros((1, rates.shape[1]))
     if rates.shape[1] < 128:
         return np.add.accumulate(rates, axis=0, out=rates)
-    for above, row in zip(rates, rates[1:], strict=False):
+    for above, row in pairwise(rates):
         row += above
     return rates

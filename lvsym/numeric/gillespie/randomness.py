@@ -7,13 +7,10 @@ by SplitMix64 as those authors advise, so a run does not depend on where or when
 from typing import Any
 
 import numpy as np
-from numba import njit, types
+from numba import types
 from numba.extending import intrinsic
 
-#: Compile for calls from other kernels only, with IEEE arithmetic in place of exceptions.
-inlined = njit(
-    error_model="numpy", forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True
-)
+from lvsym.numeric.gillespie.jit import inlined
 
 U = np.uint64
 _ONE = U(0x3FF0000000000000)

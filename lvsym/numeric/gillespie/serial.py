@@ -10,12 +10,12 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from lvsym.numeric.gillespie.block import LONGEST_WINDOW, Block, Outcome, Request, Watch, failure
 from lvsym.numeric.gillespie.chain import Chain, Indices
 from lvsym.numeric.gillespie.forecast import EventLimit
-from lvsym.numeric.gillespie.randomness import first_states, inlined, minus_log, uniform, xoshiro
+from lvsym.numeric.gillespie.jit import entry_point, inlined
+from lvsym.numeric.gillespie.randomness import first_states, minus_log, uniform, xoshiro
 from lvsym.numeric.gillespie.source import defined
 
 _STEPS_AT_ONCE = 2**17
@@ -30,12 +30,11 @@ def run(request: Request, block: Block, watch: Watch) -> Outcome:
     events = 0
     for index, words in enumerate(first_states(request.seed, block.first, block.runs)):
         x, limit = chain.start.copy(), EventLimit(request)
+        state = tree, cut_off, times, counts[index], words, x
         t, recorded, made = 0.0, 0, 0
         while recorded < len(times):
             steps = min(_STEPS_AT_ONCE, limit.most + 1 - made)
-            t, recorded, more, fault = kernel(
-                *tables, tree, cut_off, times, counts[index], words, x, t, recorded, steps
-            )
+            t, recorded, more, fault = kernel(tables, state, t, recorded, steps)
             made += more
             if fault:
                 raise failure(chain, fault - 1, t, x)
@@ -58,17 +57,17 @@ def _tables(chain: Chain) -> tuple[Any, ...]:
                 reading[k].append(j)
     first = np.cumsum([0, *map(len, reading)])
     readers = np.array([j for jumps in reading for j in jumps], np.intp)
-    return forms, chain.arguments, chain.constants, chain.targets, chain.steps, first, readers
+    return (forms, chain.arguments, chain.constants), chain.targets, chain.steps, first, readers
 
 
 def _source(chain: Chain) -> str:
     """Return ``rate``: that of jump ``j`` at ``t``, or if ``until > t`` a bound up to then."""
-    lines = ["def rate(form, j, arguments, constants, x, t, until):"]
+    lines = ["def rate(j, rates, x, t, until):", "    forms, arguments, constants = rates"]
     for number, form in enumerate(chain.forms):
         value, bound = form.filled("x[arguments[j, {}]]".format, "constants[j, {}]".format)
         if form.bound:
-            lines.append(f"    if form == {number} and until > t: return {bound}")
-        lines.append(f"    if form == {number}: return {value}")
+            lines.append(f"    if forms[j] == {number} and until > t: return {bound}")
+        lines.append(f"    if forms[j] == {number}: return {value}")
     return "\n".join([*lines, "    return 0.0"])
 
 
@@ -98,12 +97,19 @@ def _leaf_at(tree: Any, level: float) -> int:
 def _kernel(source: str, timed: bool) -> Any:
     rate = inlined(defined(source, "rate"))
 
-    # Nothing here allocates, and counting references to so many arrays would treble the cost.
-    @njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False)
-    def kernel(*given: Any) -> tuple[float, int, int, int]:
+    @inlined
+    def renew(j: int, rates: Any, x: Any, t: float, until: float, tree: Any, cut_off: Any) -> None:
+        value = rate(j, rates, x, t, t)
+        cut_off[j] |= value < 0
+        if timed:
+            value = rate(j, rates, x, t, until)
+        _set_leaf(tree, j, 0.0 if value < 0 else value)
+
+    @entry_point
+    def kernel(tables: Any, state: Any, t: float, recorded: int, steps: int) -> tuple[Any, ...]:
         """Return the time, the times recorded, the events made, and a fault or 0."""
-        forms, arguments, constants, targets, changes, first, readers = given[:7]
-        tree, cut_off, times, counts, words, x, t, recorded, steps = given[7:]
+        rates, targets, changes, first, readers = tables
+        tree, cut_off, times, counts, words, x = state
         a, b, c, d = words[0], words[1], words[2], words[3]
         longest = LONGEST_WINDOW * times[-1] if timed else np.inf
         window, until, events, waste = longest, t, 0, 0
@@ -118,16 +124,12 @@ def _kernel(source: str, timed: bool) -> Any:
                 until, waste = t + window, 0
                 if until == t:
                     return t, recorded, events, -1
-                for j in range(len(forms)):
-                    value = rate(forms[j], j, arguments, constants, x, t, t)
-                    cut_off[j] |= value < 0
-                    if timed:
-                        value = rate(forms[j], j, arguments, constants, x, t, until)
-                    _set_leaf(tree, j, 0.0 if value < 0 else value)
+                for j in range(len(targets)):
+                    renew(j, rates, x, t, until, tree, cut_off)
             total = abs(tree[1])
             if not total < np.inf and not timed:
                 return t, recorded, events, -1
-            if not total < np.inf or waste > len(forms):
+            if not total < np.inf or waste > len(targets):
                 window, until = window / 2, t
                 continue
 
@@ -142,7 +144,7 @@ def _kernel(source: str, timed: bool) -> Any:
             j = _leaf_at(tree, uniform(bits) * total)
             if timed:
                 bits, a, b, c, d = xoshiro(a, b, c, d)
-                value = rate(forms[j], j, arguments, constants, x, t, t)
+                value = rate(j, rates, x, t, t)
                 cut_off[j] |= value < 0
                 if value != value:
                     return t, recorded, events, -1
@@ -161,10 +163,7 @@ def _kernel(source: str, timed: bool) -> Any:
             for k in range(targets.shape[1]):
                 if changes[j, k] != 0:
                     for place in range(first[targets[j, k]], first[targets[j, k] + 1]):
-                        i = readers[place]
-                        value = rate(forms[i], i, arguments, constants, x, t, until)
-                        cut_off[i] |= value < 0
-                        _set_leaf(tree, i, 0.0 if value < 0 else value)
+                        renew(readers[place], rates, x, t, until, tree, cut_off)
         words[0], words[1], words[2], words[3] = a, b, c, d
         return t, recorded, events, 0
 
