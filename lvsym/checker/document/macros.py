@@ -28,9 +28,12 @@ _INVISIBLE = _commands(
     "xspace relax protect global long makeatletter makeatother ignorespaces ignorespacesafterend "
     "unskip expandafter noexpand allowbreak displaybreak qedhere allowdisplaybreaks"
 )
-_STRUCTURE = _commands(
-    "part chapter section subsection subsubsection paragraph item label tag nonumber notag begin "
-    "end csname ref eqref cite footnote input include \\"
+_STRUCTURE = (
+    _commands(
+        "part chapter section subsection subsubsection paragraph item label tag nonumber notag begin "
+        "end csname ref eqref cite footnote input include \\ ! , ; quad qquad"
+    )
+    | DEFINERS.keys()
 )
 _CONDITIONALS = _commands(
     "if ifx ifnum ifdim ifodd ifcase ifcat ifdefined ifcsname ifmmode ifvmode ifhmode ifpdf "

@@ -1,0 +1,87 @@
+"""How long to follow a model when the user does not say: until it settles, or for a few cycles."""
+
+import numbers
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from lvsym.errors import LvsymError
+from lvsym.model.core import Delay, Model
+from lvsym.numeric.functions import state_function
+from lvsym.numeric.setting import Floats, first_state
+from lvsym.numeric.simulation import simulate
+
+_STEPS_OF_A_MAP = 50
+_CYCLES = 4
+
+
+def time_grid(model: Model, until: float | None, points: int = 600) -> Floats:
+    if until is None:
+        until = _STEPS_OF_A_MAP if model.kind == "map" else _horizon(model)
+    if not (isinstance(until, numbers.Real) and 0 < float(until) < np.inf):
+        raise LvsymError(f"until must be a positive number, not {until!r}")
+    if model.kind == "map":
+        return np.arange(max(until - 5000, 0) // 1, until // 1 + 1)
+    return np.linspace(0, float(until), points)
+
+
+def deterministic_path(model: Model, times: Floats) -> Floats:
+    return simulate(model, times, method="ode").mean
+
+
+def slopes(f: Callable[[Floats], Floats], state: Floats, scale: Any) -> Floats:
+    """Return ``df_i/dx_j`` by central differences, with ``i, j`` on the first two axes."""
+    steps = 1e-6 * np.diag(scale).reshape(len(state), len(state), *[1] * (state.ndim - 1))
+    return np.stack([(f(state + h) - f(state - h)) / (2 * h.sum()) for h in steps], axis=1)
+
+
+@lru_cache(maxsize=16)
+def _horizon(model: Model) -> float:
+    until, was_modest = _first_guess(model), None
+    size = max(np.abs(first_state(model)).max(), 1e-300)
+    for _ in range(24):
+        try:
+            path = deterministic_path(model, np.linspace(0, until, 400))
+        except LvsymError:
+            if was_modest:
+                return was_modest
+            until /= 4
+            continue
+        if np.abs(path).max() > 1e7 * max(size, 1):
+            return was_modest or until / 8
+        if _has_run_its_course(path):
+            return until
+        if np.abs(path).max() <= 20 * max(size, 1):
+            was_modest = until
+        until *= 1.5
+    return was_modest or until
+
+
+def _first_guess(model: Model) -> float:
+    """Return a time from the rates at the start: a long one if nothing moves there."""
+    present = [side.replace(Delay, lambda x, *_: x) for side in model.right_sides]
+    velocity, start = state_function(present, model), first_state(model)
+    scale = np.where(start == 0, np.abs(start).max() or 1, np.abs(start))
+    with np.errstate(all="ignore"):
+        pace = np.nan_to_num(np.abs(velocity(0.0, start) / scale).max(), posinf=0)
+        if len(start) > 300:
+            return 1 / (pace or 1)
+        matrix = slopes(lambda x: velocity(0.0, x), start, scale)
+    roots = np.linalg.eigvals(np.nan_to_num(matrix, posinf=0, neginf=0))
+    sizes = np.abs(roots[np.abs(roots) > 1e-7 * np.abs(roots).max()])
+    if pace > 1e-9 * sizes.max(initial=0):
+        return 1 / max(pace, sizes.max(initial=0))
+    turning = np.abs(roots.imag).max()
+    return 2 * np.pi * _CYCLES / turning if turning > 1e-6 else 5 / sizes.min() if sizes.size else 5
+
+
+def _has_run_its_course(path: Floats) -> bool:
+    spread = np.ptp(path, axis=0)
+    moving = spread > 1e-7 * np.abs(path).max(axis=0)
+    path, spread = path[:, moving], spread[moving]
+    if (np.ptp(path[-len(path) // 3 :], axis=0) < 0.02 * spread).all():
+        return True
+    above = path > path.mean(axis=0)
+    return bool((above[1:] != above[:-1]).sum(axis=0).max() >= 2 * _CYCLES - 1)

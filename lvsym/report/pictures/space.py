@@ -1,0 +1,161 @@
+"""Pictures of space: the dispersion relation, and colonies through time."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+from sympy import Matrix, diag
+
+from lvsym.deterministic.rest_points import chosen_point
+from lvsym.errors import LvsymError, NotApplicable
+from lvsym.model.core import Model
+from lvsym.model.layout import Colonies, Medium, in_colony
+from lvsym.model.medium import in_medium
+from lvsym.numeric.ensemble import Ensemble
+from lvsym.numeric.functions import number
+from lvsym.numeric.setting import Floats
+from lvsym.numeric.simulation import simulate
+from lvsym.report.pictures.canvas import (
+    COLOURS,
+    GREY,
+    Names,
+    axes,
+    checked,
+    chosen_species,
+    finished,
+    label,
+    with_numbers,
+)
+from lvsym.report.pictures.horizon import time_grid
+
+_MOST_MODES = 2000
+
+
+def dispersion(
+    model: Model,
+    *,
+    diffusion: Mapping[str, Any] | None = None,
+    at: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the growth rate of each wave on a uniform equilibrium, and mark those that fit.
+
+    In a medium it is the largest real part of an eigenvalue of ``J - k^2 D - i k v``. For identical
+    colonies, ``k^2`` is an eigenvalue of the graph's Laplacian and ``D`` holds the migration rates.
+    """
+    if diffusion is not None and isinstance(checked(model).layout, Colonies):
+        raise LvsymError("diffusion is for a continuous medium, and this model has colonies")
+    notes: list[str] = []
+    model = model if diffusion is None else in_medium(checked(model), diffusion)
+    model = with_numbers(model, notes, start_matters=False)
+    model.require("flow", "constant", "undelayed")
+    reaction, spread, drift = _linearised(model, at)
+
+    def leading(waves: Floats) -> Any:
+        k = waves[:, None, None]
+        roots = np.linalg.eigvals(reaction - k**2 * spread - 1j * k * drift)
+        return roots[np.arange(len(roots)), roots.real.argmax(axis=1)]
+
+    in_colonies = isinstance(model.layout, Colonies)
+    end = None if in_colonies else _last_wave(leading, reaction, spread)
+    modes = _modes(model, end)
+    waves = np.linspace(0, end or 1.05 * modes.max(), 500)
+    growth = leading(waves).real
+    ax = axes(ax)
+    ax.axhline(0, color=GREY, lw=0.8)
+    handles: list[Any] = ax.plot(waves, growth, color=COLOURS[0], lw=1.8, label="growth rate")
+    if (grows := growth > 1e-9 * np.abs(reaction).max()).any():
+        style = {"color": COLOURS[1], "alpha": 0.25, "lw": 0, "label": "unstable"}
+        handles.append(ax.fill_between(waves, 0, growth, where=grows, **style))  # type: ignore[arg-type]
+    if 0 < len(modes) <= 150:
+        name = "modes of the graph" if in_colonies else "modes that fit"
+        handles += ax.plot(modes, leading(modes).real, "o", color=COLOURS[0], ms=5, label=name)
+    ax.set_xlabel("$k$, the root of a Laplacian eigenvalue" if in_colonies else "wavenumber $k$")
+    ax.set_ylabel("largest real part of an eigenvalue")
+    ax.margins(x=0.01)
+    return finished(ax, notes, handles)
+
+
+def _linearised(model: Model, at: str | None) -> tuple[Floats, Floats, Floats]:
+    """Return ``J``, ``D`` and ``v`` at the uniform equilibrium."""
+    layout = model.layout
+    if isinstance(layout, Medium):
+        local, x = model, model.species
+        spread = Matrix([[layout.diffusion.get((a, b), 0) for b in x] for a in x])
+        drift = diag(*(layout.velocity.get(a, 0) for a in x))
+    elif isinstance(layout, Colonies) and layout.identical and layout.symmetric:
+        local, x = layout.colony, layout.colony.species
+        leaving = {each.species: each.forward * each.species for each in layout.migration}
+        spread = Matrix([leaving.get(a, 0) for a in x]).jacobian(x)
+        drift = 0 * spread
+    else:
+        raise NotApplicable(
+            "it needs diffusion coefficients, or identical colonies with migration both ways"
+        )
+    valued = local.substituted({p: model.values[p] for p in local.parameters})
+    point = {a: number(value, model) for a, value in chosen_point(valued, at).values.items()}
+    reaction = Matrix(local.right_sides).jacobian(x)
+    return number(reaction, model, point), number(spread, model, point), number(drift, model, point)
+
+
+def _last_wave(leading: Callable[[Floats], Any], reaction: Floats, spread: Floats) -> float:
+    """Return a wavenumber a little past the last peak, or past where waves stop growing."""
+    rate, sizes = np.abs(reaction).max() or 1, np.abs(spread[spread != 0])
+    if not sizes.size:
+        return 5.0
+    waves = np.geomspace(1e-2 * np.sqrt(rate / sizes.max()), 3 * np.sqrt(rate / sizes.min()), 800)
+    growth = leading(waves).real
+    notable = (growth[1:] > 0) | (np.diff(growth) > 0)
+    return float(1.5 * waves[1:][notable].max() if notable.any() else np.sqrt(rate / sizes.min()))
+
+
+def _modes(model: Model, end: float | None) -> Floats:
+    layout = model.layout
+    if isinstance(layout, Medium):
+        if layout.length is None or layout.velocity:
+            return np.empty(0)
+        step = np.pi / number(layout.length, model) * (2 if layout.boundary == "periodic" else 1)
+        return step * np.arange(layout.boundary == "fixed", min(end // step + 1, _MOST_MODES))
+    if layout.graph.size > _MOST_MODES:
+        raise NotApplicable(f"it finds the modes of up to {_MOST_MODES:,} colonies")
+    laplacian = np.zeros((layout.graph.size,) * 2)
+    for source, target, weight, _ in layout.graph.links:
+        ends = np.ix_([source - 1, target - 1], [source - 1, target - 1])
+        laplacian[ends] += number(weight, model) * np.array([[1, -1], [-1, 1]])
+    return np.sqrt(np.unique(np.abs(np.linalg.eigvalsh(laplacian)).round(9)))
+
+
+def colonies(
+    source: Model | Ensemble,
+    *,
+    until: float | None = None,
+    species: Names = None,
+    seed: int | None = 1,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw one species in every colony through time, as a heat map.
+
+    A model with jumps gives one exact run, or its rate equations if ``seed`` is ``None``. An
+    ensemble from ``simulate`` gives its mean.
+    """
+    notes: list[str] = []
+    model = source.model if isinstance(source, Ensemble) else with_numbers(source, notes)
+    if not isinstance(model.layout, Colonies):
+        raise NotApplicable("it needs colonies; arrange the model with lvsym.colonies or --layout")
+    (x,) = chosen_species(model.layout.colony, species, 1)
+    if not isinstance(source, Ensemble):
+        times = time_grid(model, until, 300)
+        source = simulate(model, times, 1, seed, method="ode" if seed is None else "exact")
+    if source.seed is not None:
+        notes.append("One random run." if source.runs == 1 else f"Mean of {source.runs:,} runs.")
+    numbers = model.layout.graph.numbers
+    position = {each: k for k, each in enumerate(model.species)}
+    counts = source.mean[:, [position[in_colony(x, i)] for i in numbers]]
+    ax = axes(ax)
+    mesh = ax.pcolormesh(source.times, numbers, counts.T, shading="nearest", rasterized=True)
+    ax.figure.colorbar(mesh, ax=ax, label=label(x, model.layout.colony))
+    ax.yaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.set(xlabel="time $t$", ylabel="colony")
+    return finished(ax, notes)

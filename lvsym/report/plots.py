@@ -1,0 +1,23 @@
+"""The pictures, as ``lvsym.plot``. Each draws on ``ax``, or on new axes, and returns them.
+
+They use the model's values. Where it lacks one, an admissible value is picked, and the picture
+says which.
+"""
+
+from lvsym.report.pictures.canvas import save
+from lvsym.report.pictures.laws import distribution
+from lvsym.report.pictures.paths import ensemble, time_series
+from lvsym.report.pictures.plane import phase_portrait
+from lvsym.report.pictures.space import colonies, dispersion
+from lvsym.report.pictures.transitions import transitions
+
+__all__ = [
+    "colonies",
+    "dispersion",
+    "distribution",
+    "ensemble",
+    "phase_portrait",
+    "save",
+    "time_series",
+    "transitions",
+]
