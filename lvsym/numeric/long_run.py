@@ -1,0 +1,225 @@
+"""Stationary and quasi-stationary laws, and absorption, by sparse solves on a box."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from sympy import S
+
+from lvsym.errors import NotApplicable
+from lvsym.model.core import Model
+from lvsym.numeric.balance import (
+    closed_classes,
+    factorised,
+    occupation,
+    require_solvable,
+    stationary_weights,
+)
+from lvsym.numeric.box import Box, Limits, first_box
+from lvsym.numeric.reachable import Chain, Groups, TooLarge, reachable
+from lvsym.numeric.truncated import Law
+
+#: The most states of a sparse solve: in two dimensions, some seconds and under a gigabyte.
+MOST_SOLVED = 400_000
+_SETTLED = 1e-10
+
+
+def mortal_groups(model: Model) -> tuple[tuple[int, ...], ...]:
+    """Return the least sets of species that can die out together, and then never come back.
+
+    Sets of one to four species are tried, as far as their number allows, and the set of all.
+    """
+    positions = range(len(model.species))
+    largest = 4 if len(positions) <= 10 else 2 if len(positions) <= 30 else 1
+    sets = [group for size in range(1, largest + 1) for group in combinations(positions, size)]
+    closed: list[tuple[int, ...]] = []
+    for group in [*sets, tuple(positions)]:
+        if not any(set(other) <= set(group) for other in closed) and _stays_out(model, group):
+            closed.append(group)
+    return tuple(group for group in closed if _can_die_out(model, group))
+
+
+def _stays_out(model: Model, group: tuple[int, ...]) -> bool:
+    gone = {model.species[k]: S.Zero for k in group}
+    gains = (jump for jump in model.jumps if any(jump.change.get(x, 0) > 0 for x in gone))
+    return all(jump.rate.xreplace(gone) in (0, S.NaN) for jump in gains)
+
+
+def _can_die_out(model: Model, group: tuple[int, ...]) -> bool:
+    if all(model.initial.get(model.species[k]) == 0 for k in group):
+        return False
+    for jump in model.jumps:
+        last = {x: S(-jump.change.get(x, 0)) for x in (model.species[k] for k in group)}
+        if any(last.values()) and min(last.values()) >= 0 and jump.rate.xreplace(last) != 0:
+            return True
+    return False
+
+
+def died_out(states: np.ndarray, groups: Groups) -> np.ndarray:
+    """Return whether each group is extinct in each state, as ``[group, state]``."""
+    gone = [~states[:, list(group)].any(axis=1) for group in groups]
+    return np.array(gone, dtype=bool).reshape(len(groups), len(states))
+
+
+def stationary_law(model: Model, box: Limits | None = None, most: int = MOST_SOLVED) -> Law:
+    """Solve ``A p = 0`` with jumps out of the box blocked.
+
+    The range of each species that the box does not name grows until its edge is all but never
+    touched. Where the chain can settle in several closed sets, each has its chance from the start.
+    """
+    model.require("jumps", "constant")
+    return _settled(model, first_box(model, box), most, (), _stationary)[0]
+
+
+def _stationary(chain: Chain) -> tuple[np.ndarray, float]:
+    classes, closed = closed_classes(chain.rates)
+    passing = ~np.isin(classes, closed)
+    arrivals = np.ones(len(classes))
+    if len(closed) > 1:
+        arrivals = _arrivals(chain, chain.rates, passing)[0]
+    law = np.where(passing, 0.0, arrivals)
+    sizes = np.bincount(classes)
+    for label in closed[sizes[closed] > 1]:
+        members = np.flatnonzero(classes == label)
+        nearest = np.abs(chain.states[members] - chain.states[chain.start]).sum(axis=1).argmin()
+        weights = stationary_weights(chain.rates[members][:, members], int(nearest))
+        law[members] = arrivals[members].sum() * weights
+    return law / law.sum(), 0.0
+
+
+def _arrivals(chain: Chain, flows: Any, passing: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the law of the first state or face beyond the passing states, and the time in each."""
+    arrivals, times = np.zeros(flows.shape[1]), np.zeros(len(passing))
+    if not passing[chain.start]:
+        arrivals[chain.start] = 1
+        return arrivals, times
+    inner = np.flatnonzero(passing)
+    outer = np.setdiff1d(np.arange(flows.shape[1]), inner)
+    exits = flows[inner][:, outer]
+    start = int(np.searchsorted(inner, chain.start))
+    times[inner] = occupation(flows[inner][:, inner], exits.sum(axis=1), start)
+    arrivals[outer] = times[inner] @ exits
+    return arrivals, times
+
+
+def quasi_stationary_law(
+    model: Model, box: Limits | None = None, groups: Groups | None = None, most: int = MOST_SOLVED
+) -> tuple[Law, float]:
+    """Return the limiting law given that no group has died out, and the rate of dying out.
+
+    It solves ``A p = -rate p`` on the surviving states, with jumps out of the box blocked.
+    ``groups`` defaults to ``mortal_groups(model)``; a state that cannot be left also ends the run.
+    """
+    model.require("jumps", "constant")
+    stop = mortal_groups(model) if groups is None else groups
+    return _settled(model, first_box(model, box, from_zero=True), most, stop, _quasi_stationary)
+
+
+def _quasi_stationary(chain: Chain) -> tuple[np.ndarray, float]:
+    living = chain.flows().sum(axis=1) > 0
+    if not living[chain.start]:
+        raise NotApplicable("it needs a start from which the chain has not yet died out")
+    rates = chain.rates[living][:, living]
+    deaths = chain.rates[living][:, ~living].sum(axis=1)
+    out = rates.sum(axis=1) + deaths
+    law = np.zeros(len(living))
+    if not out.all():  # held by the edge of the box
+        law[living] = out == 0
+        return law / law.sum(), 0.0
+    # Inverse iteration. The small shift keeps every pivot positive when extinction is very slow.
+    shift, p = -1e-12 * out.max(), np.full(len(out), 1 / len(out))
+    for _ in range(12):
+        factors = factorised(rates, out - shift)
+        for _ in range(60):
+            before, solved = p, factors.solve(p)
+            p = solved / solved.sum()
+            seen = p > 1e-280
+            rate, moved = p @ deaths, np.abs(p - before)
+            if moved.sum() < 1e-13 and moved @ deaths <= 1e-12 * rate:
+                law[living] = p
+                return law, float(rate)
+        # The least of these ratios is below the rate (Collatz and Wielandt), so it is a safe shift.
+        shift += 0.99 * (before[seen] / solved[seen]).min()
+    raise NotApplicable("the iteration for the quasi-stationary law did not settle")
+
+
+def _settled(
+    model: Model,
+    box: Box,
+    most: int,
+    stop: Groups,
+    solve: Callable[[Chain], tuple[np.ndarray, float]],
+) -> tuple[Law, float]:
+    """Grow the box until the share of jumps that its edge blocks is negligible."""
+    chain = None
+    while True:
+        try:
+            grown = reachable(model, box, most, stop)
+            require_solvable(grown, most)
+        except TooLarge as error:
+            if chain is None:
+                raise
+            raise TooLarge(f"no law has settled, and there may be none: {error}") from None
+        chain = grown
+        p, rate = solve(chain)
+        blocked = p @ chain.leaks / (p @ chain.flows().sum(axis=1) or 1)
+        pressed = blocked > 1e-15
+        if solve is _stationary and chain.leaks.nnz and not blocked.any():
+            # The law keeps off the edge, but the way to it may not.
+            pressed = _absorbed(chain)[1] > _SETTLED
+        box = box.grown(np.flatnonzero(pressed))
+        if box == chain.box:
+            lost = float(blocked.sum())
+            return Law(model, box, chain.states, p, lost, 0.0, chain.cut_off(p)), rate
+
+
+@dataclass(frozen=True, eq=False)
+class Absorption:
+    """Where and when a chain stops, or first enters a set of states that it cannot leave."""
+
+    #: The law of the state at that time. Its ``lost`` is the chance of leaving the box before.
+    law: Law
+    #: The mean time to that, or to leaving the box.
+    time: float
+
+
+def _absorbed(chain: Chain) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the law of the end on the states and on the faces, and the time in each state."""
+    flows, size = chain.flows(), len(chain.states)
+    square = flows.copy()
+    square.resize((flows.shape[1],) * 2)
+    classes, closed = closed_classes(square)
+    arrivals, times = _arrivals(chain, flows, ~np.isin(classes[:size], closed))
+    return arrivals[:size], arrivals[size:], times
+
+
+def absorption(
+    model: Model, box: Limits | None = None, stop: Groups = (), most: int = MOST_SOLVED
+) -> Absorption:
+    """Run the chain until a group dies out or it can go no further. Leaving the box loses the run.
+
+    The box grows until that loss is negligible, or no longer falls, or the box is too large.
+    """
+    model.require("jumps", "constant")
+    current = first_box(model, box, from_zero=True)
+    found, before = None, None
+    while True:
+        try:
+            chain = reachable(model, current, most, stop)
+            require_solvable(chain, most)
+        except TooLarge:
+            if found is None:
+                raise
+            return found
+        ends, lost, times = _absorbed(chain)
+        law = Law(model, current, chain.states, ends, float(lost.sum()), 0.0, chain.cut_off(times))
+        found = Absorption(law, float(times.sum()))
+        chances = np.append(died_out(chain.states, stop) @ ends, ends.sum())
+        small = law.lost <= _SETTLED * chances[chances > 0].min(initial=1)
+        steady = before is not None and np.allclose(chances, before, rtol=_SETTLED, atol=0)
+        current = current.grown(np.flatnonzero(lost > 1e-3 * lost.max()))
+        if small or current == chain.box or (steady and law.lost < 0.999 and chances[-1] > 0):
+            return found
+        before = chances

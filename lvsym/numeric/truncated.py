@@ -1,0 +1,171 @@
+"""The master equation on a box of states, with a bound on the probability that leaves it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from sympy import Expr, S
+
+from lvsym.errors import NotApplicable
+from lvsym.model.core import TIME, Model
+from lvsym.numeric.box import Box, Limits, first_box
+from lvsym.numeric.functions import state_function
+from lvsym.numeric.reachable import (
+    MOST_STATES,
+    Chain,
+    TooLarge,
+    reachable,
+    require_sound,
+    require_times,
+    speed_function,
+)
+from lvsym.numeric.uniformisation import advanced
+
+#: Arithmetic operations that a solve may take unless told otherwise: a few seconds.
+EFFORT = 2e9
+
+
+@dataclass(frozen=True, eq=False)
+class Law:
+    """Probabilities on the states of a box."""
+
+    model: Model
+    box: Box
+    #: The counts, as ``[state, species]``.
+    states: np.ndarray
+    #: As ``[time, state]`` for several times, and otherwise as ``[state]``.
+    probabilities: np.ndarray
+    #: In time: the probability of having left the box by the last time. No probability is too
+    #: low by more. In the long run: the share of all jumps that would leave the box.
+    lost: float
+    #: A bound on the sum of the absolute errors of solving on the box.
+    error: float = 0.0
+    warnings: tuple[str, ...] = ()
+
+    def expectation(self, f: Expr | Callable[[np.ndarray], Any]) -> Any:
+        """Return ``E f``, for an expression in the species or a function of ``[species, state]``."""
+        counts = self.states.T.astype(float)
+        if callable(f) and not isinstance(f, Expr):
+            values = f(counts)
+        else:
+            values = state_function([S(f)], self.model)(0.0, counts)[0]
+        return self.probabilities @ np.broadcast_to(values, len(self.states))
+
+    def probability(self, state: Sequence[int]) -> Any:
+        return self.probabilities @ (self.states == np.array(state)).all(axis=1)
+
+    def mean(self) -> np.ndarray:
+        """Return the means, as ``[species]`` or ``[time, species]``."""
+        return self.probabilities @ self.states
+
+    def covariance(self) -> np.ndarray:
+        """Return the covariance matrix, or one for each time."""
+        gaps = self.states - self.mean()[..., None, :]
+        return np.swapaxes(gaps * self.probabilities[..., None], -1, -2) @ gaps
+
+
+def truncate(model: Model, box: Limits | None = None, most: int = MOST_STATES) -> Chain:
+    """Return the chain on the states that the start can reach within the box.
+
+    The range of a species that the box does not name grows until no jump leaves it, so with no
+    box the chain must be finite. More than ``most`` states raise ``TooLarge``.
+    """
+    model.require("jumps", "constant")
+    current = first_box(model, box, from_zero=True)
+    while True:
+        chain = reachable(model, current, most)
+        current = current.grown(np.flatnonzero(chain.leaks.sum(axis=0)))
+        if current == chain.box:
+            return chain
+
+
+def law_at(
+    model: Model,
+    times: Any,
+    box: Limits | None = None,
+    tolerance: float = 1e-12,
+    effort: float = EFFORT,
+) -> Law:
+    """Solve the master equation from the start, for one time or a sequence of times.
+
+    A run that leaves the box is lost. The range of each species that the box does not name grows
+    until at most ``tolerance`` is lost through it. Too many states, or more than ``effort``
+    operations in one solve, raise ``TooLarge``.
+    """
+    model.require("jumps")
+    moments = require_times(times)
+    current = first_box(model, box)
+    while True:
+        chain = reachable(model, current, int(min(MOST_STATES, effort / 2000)))
+        laws, error, warnings = evolved(chain, moments, effort)
+        size = len(chain.states)
+        lost = laws[moments.argmax(), size:]
+        worst = max((m for face, m in enumerate(lost) if face // 2 not in current.fixed), default=0)
+        current = current.grown(np.flatnonzero(lost > max(tolerance / len(lost), 1e-6 * worst)))
+        if current == chain.box:
+            inside = laws[:, :size] if np.ndim(times) else laws[0, :size]
+            return Law(model, current, chain.states, inside, float(lost.sum()), error, warnings)
+
+
+def evolved(
+    chain: Chain, times: np.ndarray, effort: float, relative: bool = False
+) -> tuple[np.ndarray, float, tuple[str, ...]]:
+    """Return the law on the states and faces at each time, its error, and any warnings."""
+    flows, size = chain.flows(), len(chain.states)
+    law = np.zeros(flows.shape[1])
+    law[chain.start] = 1
+    laws, now, error = np.empty((len(times), len(law))), 0.0, 0.0
+    timed = any(jump.rate.has(TIME) for jump in chain.model.jumps)
+    warnings: dict[str, None] = {}
+    for k in np.argsort(times):
+        if timed:
+            law, more = _integrated(chain, law, (now, times[k]), effort, warnings)
+        else:
+            law, more = advanced(flows, law, times[k] - now, effort, relative)
+        laws[k], now, error = law, times[k], error + more
+    # A state that is left again was visited all the same, so reaching it is what counts.
+    found = tuple(warnings) if timed else chain.cut_off(laws[:, :size].max(axis=0))
+    return laws, error, found
+
+
+def _integrated(
+    chain: Chain,
+    law: np.ndarray,
+    span: tuple[float, float],
+    effort: float,
+    warnings: dict[str, None],
+) -> tuple[np.ndarray, float]:
+    """Solve with rates that depend on time. The error is then an estimate, and no bound."""
+    from scipy.integrate import DOP853
+
+    size, speeds_at = len(chain.states), speed_function(chain.model)
+    happens = chain.targets >= 0
+    targets = chain.targets[happens]
+
+    def slope(t: float, p: np.ndarray) -> np.ndarray:
+        speeds = np.nan_to_num(speeds_at(t, chain.states), posinf=0).clip(0)
+        flux = speeds * happens * p[:size]
+        change = np.bincount(targets, flux[happens], len(p)).astype(float)
+        change[:size] -= flux.sum(axis=0)
+        return change
+
+    if span[0] == span[1]:
+        return law, 0.0
+    # Short steps, so that a brief pulse in a rate is not stepped over.
+    longest = (span[1] - span[0]) / 100
+    solver = DOP853(slope, span[0], law, span[1], max_step=longest, rtol=1e-11, atol=1e-15)
+    while solver.status == "running":
+        speeds, visited = speeds_at(solver.t, chain.states), solver.y[:size] > 1e-12
+        require_sound(chain, speeds, visited)
+        if not warnings and (speeds[:, visited] < 0).any():
+            warnings["A rate was negative at some times, and was cut off at zero."] = None
+        if solver.nfev * (10 * speeds.size + 50_000) > effort:
+            raise TooLarge(
+                f"the master equation on {size:,} states needs too many steps to reach this time; "
+                "use a shorter time or a smaller box, or simulate"
+            )
+        solver.step()
+    if solver.status == "failed":
+        raise NotApplicable(f"the master equation could not be integrated past t = {solver.t:g}")
+    return solver.y.clip(0), 1e-9
