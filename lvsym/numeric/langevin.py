@@ -4,6 +4,7 @@ import numpy as np
 
 from lvsym.errors import LvsymError
 from lvsym.numeric.gillespie.block import Block, Outcome, Request, Watch
+from lvsym.numeric.gillespie.chain import Chain
 from lvsym.numeric.gillespie.evaluation import rate_table
 from lvsym.numeric.setting import Floats, state_in_words
 
@@ -17,7 +18,7 @@ def run(request: Request, block: Block, watch: Watch) -> Outcome:
     """Take the noise by Euler-Maruyama, at the start of each step, and the drift by Heun's rule.
 
     Unless it is fixed, the length of a step comes from the step before, and so not from its own
-    noise. A path that would pass below zero is put at zero.
+    noise. A step that would pass below zero is cut short there.
     """
     from scipy.sparse import csr_array
 
@@ -34,16 +35,20 @@ def run(request: Request, block: Block, watch: Watch) -> Outcome:
         while t < stop:
             h = min(step, stop - t)
             rates = rate_table(chain, t, x, cut_off)
-            noise = change @ (np.sqrt(rates * h) * random.standard_normal(rates.shape))
-            drift = change @ rates
-            guess = np.maximum(x + drift * h + noise, 0)
-            turn = change @ rate_table(chain, t + h, guess, set()) - drift
-            moved = x + (drift + turn / 2) * h + noise
+            extents = rates * h + np.sqrt(rates * h) * random.standard_normal(rates.shape)
+            guess = np.maximum(x + change @ extents, 0)
+            turn = rate_table(chain, t + h, guess, set()) - rates
+            extents += turn * (h / 2)
+            moved = x + change @ extents
             _require_finite(request, t, x, moved)
             if request.step is None and h == step:
-                step = min(2 * step, end / _FEWEST_STEPS, _FRACTION * _time_scale(guess - x, turn))
-            floored = floored or bool(moved.min() < 0)
-            x, t, steps = np.maximum(moved, 0), min(t + h, stop), steps + 1
+                scale = _time_scale(guess - x, change @ turn)
+                step = min(2 * step, end / _FEWEST_STEPS, _FRACTION * scale)
+            if moved.min() < 0:
+                floored, short = True, moved.min(axis=0) < 0
+                affordable = _affordable(chain, x[:, short], extents[:, short])
+                moved[:, short] = np.maximum(x[:, short] + change @ affordable, 0)
+            x, t, steps = moved, min(t + h, stop), steps + 1
             if steps % 64 == 0:
                 watch(t / end)
             if steps > 10_000 and end - t > _MOST_STEPS * step:
@@ -54,6 +59,15 @@ def run(request: Request, block: Block, watch: Watch) -> Outcome:
                 )
         counts[:, index] = x.T
     return Outcome(counts, 0, frozenset(cut_off), floored)
+
+
+def _affordable(chain: Chain, x: Floats, extents: Floats) -> Floats:
+    """Scale back the jumps that overdraw a species. Clipping would break conserved totals."""
+    drawn = np.maximum(-chain.steps[:, :, None] * extents[:, None, :], 0)
+    demand = np.zeros_like(x)
+    np.add.at(demand, chain.targets, drawn)
+    share = np.where(demand > x, x / demand, 1)
+    return extents * np.where(drawn > 0, share[chain.targets], 1).min(axis=1)
 
 
 def _time_scale(move: Floats, turn: Floats) -> float:

@@ -18,11 +18,17 @@ ARRIVALS = "-> X; a\nX -> ; X\nX = 0; a = 5"
 
 
 @pytest.fixture(
-    params=["numpy", *(pytest.param(k, marks=pytest.mark.slow) for k in ("lanes", "serial"))]
+    params=[
+        "lockstep",
+        "single",
+        *(pytest.param(k, marks=pytest.mark.slow) for k in ("lanes", "serial")),
+    ]
 )
 def engine(request, monkeypatch):
-    """The NumPy engine, and each of the numba engine's two kernels."""
-    if request.param == "numpy":
+    """Each engine has two kernels. This forces each in turn."""
+    if request.param in ("lockstep", "single"):
+        few = 10**9 if request.param == "single" else 0
+        monkeypatch.setattr("lvsym.numeric.gillespie.lockstep.few_runs", lambda chain: few)
         return "numpy"
     if request.param == "serial":
         monkeypatch.setattr("lvsym.numeric.gillespie.compiled._MOST_FOR_LANES", 0)
@@ -235,9 +241,10 @@ def test_the_diffusion_is_read_in_the_sense_of_ito():
     assert abs(ensemble.mean.item() - 100) < 4 * ensemble.mean_error.item() < 5
 
 
-def test_the_diffusion_warns_at_zero_and_stops_at_a_blow_up():
+def test_the_diffusion_keeps_its_total_at_zero_and_stops_at_a_blow_up():
     with pytest.warns(UserWarning, match="reached zero"):
-        assert simulate(parse(DEATH), [20], 50, 1, method="diffusion").counts.min() == 0
+        counts = simulate(lvsym.load("sir"), [1, 20], 200, 1, method="diffusion").counts
+    assert counts.min() == 0 and counts.sum(axis=2) == pytest.approx(5)
     with pytest.raises(LvsymError, match=r"blows up|would need over"):
         simulate(parse("X -> 2 X; X^2\nX = 100"), [1], 2, 1, method="diffusion")
 
@@ -259,12 +266,12 @@ def test_a_new_start_changes_a_declared_total():
 def test_the_engine_is_chosen_by_whether_compiling_pays(monkeypatch):
     model = parse(ARRIVALS)
     assert simulate(model, [1], runs=1000).engine == "numpy"
-    assert simulate(model, [1e5], runs=2).engine == "numba"
+    assert simulate(model, [1e6], runs=2).engine == "numba"
     monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
     with pytest.raises(LvsymError, match=r"pip install 'lvsym\[fast\]'"):
         simulate(model, [1], engine="numba")
     with pytest.warns(UserWarning, match="much faster"), pytest.raises(LvsymError, match="limit"):
-        simulate(model, [1e7], max_events=10)
+        simulate(model, [1e8], max_events=10)
 
 
 def test_names_that_the_kernels_use_are_free_for_the_model(engine):

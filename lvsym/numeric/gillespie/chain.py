@@ -48,6 +48,24 @@ class Chain:
     def change(self, jump: int) -> Floats:
         return np.bincount(self.targets[jump], self.steps[jump], len(self.start)).astype(float)
 
+    def rate_sources(self) -> list[tuple[str, bool]]:
+        """Return each jump's rate as source in ``x0, x1, ...``, and whether it may be negative."""
+        sources = {}
+        for form, jumps in self.forms.items():
+            for j in jumps.tolist():
+                names = [f"x{k}" for k in self.arguments[j]]
+                sources[j] = form.filled(names.__getitem__, f"c{j}_{{}}".format)[0], form.signed
+        return [sources[j] for j in range(self.size)]
+
+    def naming_constants(self) -> list[str]:
+        """Return the lines that give those sources their numbers, from flat ``constants``."""
+        return [
+            f"c{j}_{k} = constants[{j * self.constants.shape[1] + k}]"
+            for form, jumps in self.forms.items()
+            for j in jumps
+            for k in range(form.numbers)
+        ]
+
     def jump_in_words(self, index: int) -> str:
         jump = self.model.jumps[index]
         sides = (

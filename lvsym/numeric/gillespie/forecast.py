@@ -48,12 +48,18 @@ def expected_events(chain: Chain, t: float, state: Floats, end: float, enough: f
         return float(last + (last - half) * (end - t_last) / np.float64(t_last - t_half))
 
 
+def few_runs(chain: Chain) -> int:
+    """Return how many runs plain Python moves in the time of one step of NumPy's."""
+    return 0 if chain.timed else 400 // (chain.size + 4)
+
+
 def numpy_seconds(request: Request) -> float:
     """Estimate the time that the NumPy engine would take, on an ordinary core."""
     chain = request.chain
     steps = expected_events(chain, 0, chain.start, request.times[-1], EVENT_LIMIT)
     for_each_run = 8e-9 + 1.5e-9 * chain.size
-    seconds = (steps + len(request.times)) * (25e-6 + request.runs * for_each_run)
+    for_each_step = 20e-6 * min(1, request.runs / (few_runs(chain) or 1))
+    seconds = (steps + len(request.times)) * (for_each_step + request.runs * for_each_run)
     return seconds * (8 if chain.timed else 1)
 
 

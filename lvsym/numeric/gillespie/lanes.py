@@ -117,15 +117,8 @@ def _kernel(source: str) -> Any:
 
 def _source(chain: Chain) -> str:
     """Return ``step``, which takes each busy lane through a burst of the direct method."""
-    width = chain.constants.shape[1]
-    numbers = [
-        f"c{j}_{k} = constants[{j * width + k}]"
-        for form, jumps in chain.forms.items()
-        for j in jumps
-        for k in range(form.numbers)
-    ]
     loops = [f"for _ in range({_BURST}):", "    for i in range(busy):"]
-    body = [*numbers, *loops, *(" " * 8 + line for line in _step_lines(chain))]
+    body = [*chain.naming_constants(), *loops, *(" " * 8 + line for line in _step_lines(chain))]
     return "\n    ".join(["def step(a, busy, constants):", *body])
 
 
@@ -159,12 +152,9 @@ def _step_lines(chain: Chain) -> Iterator[str]:
 
 def _running_sums(chain: Chain) -> Iterator[str]:
     """Jump ``j`` owns the levels from ``s{j}`` up to ``s{j + 1}``."""
-    forms = {int(j): form for form, jumps in chain.forms.items() for j in jumps}
     yield "s0 = 0.0"
-    for j in range(chain.size):
-        names = [f"x{k}" for k in chain.arguments[j]]
-        rate, _ = forms[j].filled(names.__getitem__, f"c{j}_{{}}".format)
-        if forms[j].signed:
+    for j, (rate, signed) in enumerate(chain.rate_sources()):
+        if signed:
             yield f"r{j} = {rate}"
             yield f"{_cell(_CUT_OFF)} = where(r{j} < 0, {j + 1.0}, {_cell(_CUT_OFF)})"
             rate = f"where(r{j} < 0, 0.0, r{j})"

@@ -21,7 +21,8 @@ from lvsym.numeric.gillespie.block import (
 )
 from lvsym.numeric.gillespie.chain import Indices
 from lvsym.numeric.gillespie.evaluation import bound_table, rate_table
-from lvsym.numeric.gillespie.forecast import EventLimit
+from lvsym.numeric.gillespie.forecast import EventLimit, few_runs
+from lvsym.numeric.gillespie.single import Single
 from lvsym.numeric.setting import Floats
 
 Mask = NDArray[np.bool_]
@@ -30,13 +31,16 @@ Mask = NDArray[np.bool_]
 def run(request: Request, block: Block, watch: Watch) -> Outcome:
     runs, limit, steps = _Runs(request, block), EventLimit(request), 0
     step = runs.thinned_step if request.chain.timed else runs.direct_step
-    while runs.left:
+    few = few_runs(request.chain)
+    while runs.left > few:
         step()
         steps += 1
         if steps % 64 == 0 or steps > limit.most:
             limit.check(*runs.longest())
-            watch(1 - np.nansum(1 - runs.t / runs.end) / block.runs)
+            watch(runs.fraction_done())
         runs.record()
+    if runs.left:
+        runs.finish_singly(Single(request, runs.random, runs.cut_off), watch)
     return Outcome(runs.counts, runs.total_events, frozenset(runs.cut_off))
 
 
@@ -139,6 +143,21 @@ class _Runs:
             (live,) = (self.stop < np.inf).nonzero()
             for name in ("run", "x", "t", "recorded", "stop", "events", "window"):
                 setattr(self, name, getattr(self, name).take(live, axis=-1))
+
+    def finish_singly(self, single: Single, watch: Watch) -> None:
+        for i in np.flatnonzero(self.stop < np.inf):
+
+            def reached(t: float, i: int = int(i)) -> None:
+                self.t[i] = t
+                watch(self.fraction_done())
+
+            rows = self.counts[self.run[i], self.recorded[i] :]
+            events = int(self.events[i])
+            self.total_events += single.finish(self.t[i], self.x[:, i], events, rows, reached)
+            self.t[i] = np.nan
+
+    def fraction_done(self) -> float:
+        return 1 - np.nansum(1 - self.t / self.end) / len(self.counts)
 
     def longest(self) -> tuple[int, float, Floats]:
         """Return the events, time and state of a longest run: of those, the furthest behind."""
