@@ -14,7 +14,8 @@ from tests.checker.mutation_truth import TIME
 
 #: An ODE starts near its one interior equilibrium, from where a root finder reaches it.
 MODELS = {
-    "predation": "x' = a*x - b*x*y; y' = d*x*y - c*y; x = 2; y = 3; a = 1.1; b = .4; c = .5; d = .2",
+    "predation": "x' = a*x - b*x*y; y' = d*x*y - c*y; x = 2; y = 3\n"
+    "a = 1.1; b = .4; c = .5; d = .2",
     "crowding": "H' = r*H - c*H^2 - alpha*H*P; P' = beta*H*P - mu*P; assume r*beta > c*mu\n"
     "H = 1; P = 2; r = 2; c = .3; alpha = .7; beta = .5; mu = .6",
     "brusselator": "u' = a - (b + 1)*u + u^2*v; v' = b*u - u^2*v; u = 1; v = 2; a = 1.2; b = 2.5",
@@ -26,7 +27,8 @@ MODELS = {
     "epidemic": "S + I -> 2 I; beta*S*I\nI -> ; gamma*I\nS = 5; I = 2; beta = .3; gamma = .5",
     "gene": "-> m; k\nm -> ; gamma*m\nm -> m + n; rho*m\nn -> ; delta*n\n"
     "m = 2; n = 1; k = 1.5; gamma = .7; rho = .9; delta = .4",
-    "hunting": "X -> 2 X; a*X\nX + Y -> 2 Y; b*X*Y\nY -> ; c*Y\nX = 3; Y = 2; a = .8; b = .2; c = .6",
+    "hunting": "X -> 2 X; a*X\nX + Y -> 2 Y; b*X*Y\nY -> ; c*Y\n"
+    "X = 3; Y = 2; a = .8; b = .2; c = .6",
 }
 ARGUMENTS = {1: [Symbol("z")], 2: [Symbol("z"), Symbol("w")]}
 
@@ -52,7 +54,7 @@ NOTATIONS = [
 
 
 class Term(NamedTuple):
-    """``coefficient`` times the claim's unknown (a probability, moment or derivative) at ``index``."""
+    """``coefficient`` times a probability, a moment or a derivative of the PGF, at ``index``."""
 
     coefficient: Expr
     index: tuple[int, ...] | None = None

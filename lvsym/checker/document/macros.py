@@ -30,8 +30,8 @@ _INVISIBLE = _commands(
 )
 _STRUCTURE = (
     _commands(
-        "part chapter section subsection subsubsection paragraph item label tag nonumber notag begin "
-        "end csname ref eqref cite footnote input include \\ ! , ; quad qquad"
+        "part chapter section subsection subsubsection paragraph item label tag nonumber "
+        "notag begin end csname ref eqref cite footnote input include \\ ! , ; quad qquad"
     )
     | DEFINERS.keys()
 )
@@ -145,7 +145,8 @@ class Macros:
         yield token
 
     def _uses_itself(self, name: str) -> bool:
-        reached, waiting = set(), [name]
+        reached: set[str] = set()
+        waiting = [name]
         while waiting and name not in reached:
             macro = self._defined[waiting.pop()]
             self._allowance -= len(macro.body)

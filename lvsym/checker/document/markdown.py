@@ -95,8 +95,8 @@ class _Reader:
         if kind == "definition":
             return self._definition(match.start())
         if kind in ("role", "github", "brackets", "dollars"):
-            if re.fullmatch(r"\d.*\s", match[kind], re.DOTALL) and "=" not in match[kind]:
-                return match.start() + 1  # Two prices, such as "$5 or $ 6".
+            if kind == "dollars" and self._is_stray(match):
+                return match.start() + 1
             tokens = self._expanded(*match.span(kind))
             if not any(token.kind == "fault" for token in tokens):
                 self._prose.inline(self._place(match.start()), as_latex(source(tokens)))
@@ -110,6 +110,14 @@ class _Reader:
         elif kind == "blank":
             self._prose.paragraph()
         return end
+
+    def _is_stray(self, match: re.Match[str]) -> bool:
+        """Whether a dollar sign, such as a price's, only seems to be closed by a later one."""
+        inside = match["dollars"]
+        if any(map(is_display, re.findall(r"\\begin\{(\w+)", inside))):
+            return not inside.lstrip().startswith(r"\begin")
+        price = inside[0].isdigit() and "=" not in inside
+        return inside[-1].isspace() and (price or self._text.startswith("$", match.end()))
 
     def _directive(self, comment: str, position: int) -> None:
         if directive := DIRECTIVE.fullmatch(" ".join(comment.strip("-").split())):

@@ -13,6 +13,7 @@ from lvsym.checker.document.notebook import markdown_cells
 from lvsym.checker.document.prose import Prose
 from lvsym.checker.document.rows import RELATION, equations, is_display
 from lvsym.checker.document.symbols import as_latex, with_plain_spaces
+from lvsym.checker.document.tokens import Token
 from lvsym.checker.passages import Passage, Place
 from lvsym.errors import LvsymError
 from lvsym.model.files import read_text
@@ -85,7 +86,7 @@ def _kind_of(text: str) -> str:
 def _read_bare(text: str, name: str, macros: Macros, prose: Prose) -> None:
     """Read equations with no delimiters, where a new line parts them as ``\\\\`` does."""
     macros.in_mathematics = True
-    tokens = []
+    tokens: list[Token] = []
     by_lines = "\\\\" not in text and r"\begin" not in text
     for token in macros.expand(macros.folder.tokens(text, name)):
         if by_lines and tokens and token.place != tokens[-1].place:

@@ -25,11 +25,12 @@ _RELATION = (
 )
 _OPERATOR = rf"(?:[-+*/]|\\(?:times|cdot|pm|mp|div){_END})"
 RELATION = re.compile(_RELATION)
-_STARTS_WITH_RELATION = re.compile(_RELATION + rf"|\\(?:to|rightarrow|longrightarrow){_END}")
+_RELATION_OR_ARROW = re.compile(_RELATION + rf"|\\(?:to|rightarrow|longrightarrow){_END}")
 _STARTS_WITH_OPERATOR = re.compile(_OPERATOR)
 _ENDS_OPEN = re.compile(rf"(?:(?<![\^_])(?:{_OPERATOR})|{_RELATION}|[(\[])$")
 _LAYOUT = re.compile(
     r"\\(?:[hv]?phantom|hspace\*?)\s*\{(?:[^{}]|\{[^{}]*\})*+\}|\\(?:left|right)\s*\.|\\[,;:! ]"
+    r"|\\mbox\{\s*\}"
     rf"|\\(?:q?quad|displaystyle|mathrel|mathbin|hfill){_END}|\{{\}}|[&~]|\\[A-Za-z]+|\\.|\s"
 )
 _KEPT = re.compile(r"\\(?!q?quad$|displaystyle$|mathrel$|mathbin$|hfill$)(?:[A-Za-z]+|[^,;:! ])")
@@ -190,7 +191,7 @@ def _row(tokens: list[Token], place: Place) -> Equation:
         fault=fault,
         directives=[token for token in tokens if token.kind == "directive"],
         words=words,
-        has_relation=bool(RELATION.search(outside)) or _wraps_a_relation(latex),
+        has_relation=bool(_RELATION_OR_ARROW.search(outside)) or _wraps_a_relation(latex),
         open_brackets=left_open,
     )
 
@@ -218,10 +219,10 @@ def _bare(latex: str) -> str:
 
 def _grouped(rows: list[Equation]) -> list[Equation]:
     groups: list[Equation] = []
-    for row in rows:
+    for row, below in zip(rows, [*(row.latex for row in rows[1:]), ""], strict=True):
         if row.rows and row.label is None and _ONLY_WORDS.fullmatch(_bare(row.latex)):
             row.rows = []
-        if not groups or (row.rows and not _continues(groups[-1], row)):
+        if not groups or (row.rows and not _continues(groups[-1], row, below)):
             groups.append(row)
         elif left := _left_side_to_repeat(groups[-1], row):
             groups.append(replace(row, rows=[f"{left} {row.latex}"]))
@@ -230,24 +231,26 @@ def _grouped(rows: list[Equation]) -> list[Equation]:
     return groups
 
 
-def _continues(group: Equation, row: Equation) -> bool:
+def _continues(group: Equation, row: Equation, below: str) -> bool:
     if not group.rows:
         return False
     above, this = _bare(group.rows[-1]), _bare(row.latex)
-    if _STARTS_WITH_RELATION.match(this) or _ENDS_OPEN.search(above[-20:]):
+    if _RELATION_OR_ARROW.match(this) or _ENDS_OPEN.search(above[-20:]):
         return True
     if group.open_brackets > 0 > row.open_brackets:
         return True
     indented = row.latex.startswith("&") and not group.rows[0].startswith("&")
     if above.endswith((",", ".", ";")):
         return indented and "=" not in this
-    if not row.has_relation or (indented and "=" not in this):
+    if indented and "=" not in this:
         return True
     if not _STARTS_WITH_OPERATOR.match(this):
-        return False
+        is_a_left_side = r"\lefteqn" in this or _RELATION_OR_ARROW.match(_bare(below))
+        return not row.has_relation and not (group.has_relation and is_a_left_side)
     # Only a minus sign can also begin a new equation, and then the row is set like the first.
     pushed_right = indented or re.match(r"[&\s]*\\(q?quad|h?phantom|hspace|left\s*\.)", row.latex)
-    return not this.startswith("-") or bool(pushed_right) or not group.has_relation
+    both_whole = group.has_relation and row.has_relation
+    return not (this.startswith("-") and both_whole and not pushed_right)
 
 
 def _left_side_to_repeat(chain: Equation, row: Equation) -> str:

@@ -72,7 +72,7 @@ def _rewritten(match: re.Match[str]) -> str:
 def _letter(character: str) -> str:
     if character in _SIGNS:
         return _SIGNS[character]
-    base, *marks = unicodedata.normalize("NFD", character)
+    base, *marks = list(unicodedata.normalize("NFD", character))
     if marks:
         known = len(marks) == 1 and marks[0] in _ACCENTS
         return f"\\{_ACCENTS[marks[0]]}{{{as_latex(base)}}}" if known else character

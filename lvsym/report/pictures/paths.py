@@ -87,7 +87,8 @@ def ensemble(
     notes: list[str] = []
     made = simulated(source, until, runs, seed, notes)
     model, times = made.model, made.times
-    shown, keys = _shown(model, species, notes), []
+    shown = _shown(model, species, notes)
+    keys: list[Any] = []
     derived = _derived(made, closure, notes) if made.runs > 1 else None
     ax, lines = axes(ax), []
     steps = "steps-post" if made.runs == 1 and made.method == "exact" else "default"

@@ -157,13 +157,12 @@ def _key(name: str, colour: str, **style: Any) -> Line2D:
 
 
 def _plane(ax: Axes, model: Model, shown: list[Symbol], field: Field, window: Floats) -> list[Any]:
-    grid = np.array(np.meshgrid(*(np.linspace(*ends, _GRID) for ends in window)))
+    grid = np.array(np.meshgrid(*(np.linspace(low, high, _GRID) for low, high in window)))
     counts = [bool(x.is_nonnegative) for x in model.species]
     outside = (_function(model.species, model, shown)(grid)[counts] < 0).any(axis=0)
     flow = [np.ma.masked_where(outside | ~np.isfinite(part), part) for part in field(grid)]
-    ax.streamplot(
-        *grid, *flow, color="#c3c9d2", linewidth=0.6, density=0.9, arrowsize=0.8, zorder=0
-    )
+    style: dict[str, Any] = {"color": "#c3c9d2", "linewidth": 0.6, "arrowsize": 0.8, "zorder": 0}
+    ax.streamplot(grid[0], grid[1], flow[0], flow[1], density=0.9, **style)
     handles = []
     for k, (x, part, colour) in enumerate(zip(shown, flow, COLOURS, strict=False)):
         drawn = part.min() < 0 < part.max()

@@ -28,7 +28,7 @@ def transitions(model: Model, *, ax: Axes | None = None) -> Axes:
             rates[model.change_vector(jump)].append(jump.rate)
     if not 0 < len(rates) <= _MOST_CHANGES:
         raise NotApplicable(
-            f"a diagram holds up to {_MOST_CHANGES} kinds of change, and this model has {len(rates)}"
+            f"a diagram holds up to {_MOST_CHANGES} kinds of change, not {len(rates)}"
         )
     ax = axes(ax)
     total = {change: Ordered(*each) for change, each in rates.items()}

@@ -134,6 +134,9 @@ def test_only_the_body_of_a_document_is_read(read):
         (r"a &= b \\ -c &= d", ["a&=b", "-c&=d"]),
         (r"& a = b \\ & -c = d", ["&a=b", "&-c=d"]),
         (r"a &= b \\ & - c = d", [r"a&=b\\&-c=d"]),
+        (r"a &= b \\ c + d \\ &= e", ["a&=b", r"c+d\\&=e"]),
+        (r"a &=& b \\ \lefteqn{c} \\ && \mbox{} + d = e", ["a&=&b", r"\lefteqn{c}\\&&\mbox{}+d=e"]),
+        (r"a &= b \\ X &\to 2X", ["a&=b", r"X&\to2X"]),
         (r"a &= x^* \\ b &= y", ["a&=x^*", "b&=y"]),
         (r"& a + b \\ &\quad = c", [r"&a+b\\&\quad=c"]),
         (
@@ -391,3 +394,8 @@ def test_a_journal_class_does_not_hide_the_displays_that_it_restyles(read):
 
 def test_square_brackets_may_be_redefined_as_brackets(read):
     assert squeezed(read(r"\def\[{\left[}\def\]{\right]} $$x=\[y\]$$")) == [r"x=\left[y\right]"]
+
+
+@pytest.mark.parametrize("display", ["$$x=1$$", r"\begin{align}x=1\end{align} for $ t $"])
+def test_a_stray_dollar_in_markdown_does_not_swallow_a_display(read, display):
+    assert squeezed(read(f"It is in $, so\n{display}", "notes.md")) == ["x=1"]
