@@ -23,7 +23,7 @@ from lvsym.numeric import langevin
 from lvsym.numeric.ensemble import Ensemble
 from lvsym.numeric.gillespie import lockstep
 from lvsym.numeric.gillespie.block import Block, Outcome, Request
-from lvsym.numeric.gillespie.chain import chain_of
+from lvsym.numeric.gillespie.chain import LARGEST_COUNT, chain_of
 from lvsym.numeric.gillespie.forecast import numpy_seconds
 from lvsym.numeric.paths import map_path, ode_path
 from lvsym.numeric.progress import progress
@@ -33,7 +33,9 @@ from lvsym.numeric.workers import as_executor, in_order
 
 #: About what it costs to import numba and compile a kernel.
 _COMPILE_SECONDS = 2.0
-_BLOCK_CELLS = 2**21
+#: A block is kept to so many recorded counts, and in NumPy to so many rates as fit in the cache.
+_BLOCK_CELLS, _CACHED_CELLS = 2**21, 2**17
+_MOST_THREADS = 256
 _MOST_RUNS = 10**12
 
 
@@ -75,7 +77,8 @@ def simulate(
     grid, runs = checked_times(times), whole_number("runs", runs)
     seed = secrets.randbits(32) if seed is None else whole_number("seed", seed, least=0)
     threads = _cores() if threads is None else whole_number("threads", threads)
-    limit = None if max_events is None else whole_number("max_events", max_events)
+    threads = min(threads, _MOST_THREADS)
+    limit = None if max_events is None else min(whole_number("max_events", max_events), 2**62)
     if step is not None and not (method == "diffusion" and _is_positive(step)):
         raise LvsymError("step must be a positive number, and only the diffusion method takes it")
     if start is not None and model.totals:
@@ -151,10 +154,12 @@ def _block_runs(request: Request) -> int:
     """Return the size of a unit of work. It must not depend on who does the work."""
     chain = request.chain
     if request.engine == "numba":
-        best = min(max(request.runs // 32, 64), 8192)
+        from lvsym.numeric.gillespie.compiled import side_by_side
+
+        best = max(request.runs // 32, 64 if side_by_side(chain) else 1)
     else:
-        best = min(2**17 // (chain.size + len(chain.start)), 8192)
-    best = max(min(best, _BLOCK_CELLS // (len(request.times) * len(chain.start))), 16)
+        best = max(_CACHED_CELLS // (chain.size + len(chain.start)), 16)
+    best = min(best, 8192, max(_BLOCK_CELLS // (len(request.times) * len(chain.start)), 16))
     blocks = -(-request.runs // best)
     return -(-request.runs // blocks)
 
@@ -202,6 +207,8 @@ def _run_block(
         run = lockstep.run if request.method == "exact" else langevin.run
     with np.errstate(all="ignore"):
         outcome = run(request, block, watch)
+    if request.method == "exact" and outcome.kept.view(np.uint64).max() >= LARGEST_COUNT:
+        raise LvsymError("a count has passed 2^53, beyond which the simulation is not exact")
     watch(1.0)
     return replace(outcome, kept=Sums.of(outcome.kept)) if request.keep == "statistics" else outcome
 

@@ -315,6 +315,7 @@ def test_a_bad_option_is_refused_by_name(options, message):
         (lambda: parse("X -> ; X\nX = n0"), "need a value for n0"),
         (lambda: parse("X -> ; X"), "initial state"),
         (lambda: replace(parse(DEATH), formal="linearisation A"), "formal generator"),
+        (lambda: parse(f"-> X; 100\nX = {2**53 - 2}"), "passed 2\\^53"),
         (lambda: "sir", "needs a model"),
     ],
 )

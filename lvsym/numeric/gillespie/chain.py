@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sympy import Expr, Mul, S
 
-from lvsym.errors import LvsymError
+from lvsym.errors import LvsymError, NotApplicable
 from lvsym.model.core import Delay, Jump, Model
 from lvsym.numeric.functions import number
 from lvsym.numeric.gillespie.source import Form, form_of
@@ -113,8 +113,10 @@ def chain_of(model: Model, start: Floats, whole: bool) -> Chain:
 
 
 def _require_chain(model: Model, start: Floats, whole: bool) -> None:
-    if reason := model._lack("jumps"):
-        raise LvsymError(f"the diffusion cannot be simulated: {reason}")
+    try:
+        model.require("jumps")
+    except NotApplicable as reason:
+        raise LvsymError(f"the diffusion cannot be simulated: {reason}") from None
     if model.formal:
         raise LvsymError(
             f"this model is a formal generator ({model.formal}): its rates may be negative, "

@@ -9,15 +9,18 @@ from numba.extending import intrinsic, overload, register_jitable
 
 from lvsym.numeric.gillespie import lanes, serial, vocabulary
 from lvsym.numeric.gillespie.block import Block, Outcome, Request, Watch
+from lvsym.numeric.gillespie.chain import Chain
 
 #: Side by side, both compiling and each event cost in proportion to the size of the model.
 _MOST_FOR_LANES = 96
 
 
 def run(request: Request, block: Block, watch: Watch) -> Outcome:
-    chain = request.chain
-    small = max(chain.size, len(chain.start)) <= _MOST_FOR_LANES and not chain.timed
-    return (lanes if small else serial).run(request, block, watch)
+    return (lanes if side_by_side(request.chain) else serial).run(request, block, watch)
+
+
+def side_by_side(chain: Chain) -> bool:
+    return max(chain.size, len(chain.start)) <= _MOST_FOR_LANES and not chain.timed
 
 
 @intrinsic

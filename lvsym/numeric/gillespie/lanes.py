@@ -6,7 +6,6 @@ that has reached a recording time is recorded, and one that has finished takes t
 """
 
 from collections.abc import Iterator
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,7 @@ from lvsym.numeric.gillespie import randomness
 from lvsym.numeric.gillespie.block import Block, Outcome, Request, Watch, failure
 from lvsym.numeric.gillespie.chain import Chain
 from lvsym.numeric.gillespie.forecast import EventLimit
-from lvsym.numeric.gillespie.jit import entry_point, inlined
+from lvsym.numeric.gillespie.jit import built_once, entry_point, inlined
 from lvsym.numeric.gillespie.source import defined
 from lvsym.numeric.setting import Floats
 
@@ -83,7 +82,7 @@ def _record(a: Floats, lane: int, times: Floats, counts: Any) -> bool:
     return True
 
 
-@lru_cache(maxsize=32)
+@built_once
 def _kernel(source: str) -> Any:
     step = inlined(defined(source, "step", **vars(randomness)))
 

@@ -14,7 +14,7 @@ import numpy as np
 from lvsym.numeric.gillespie.block import LONGEST_WINDOW, Block, Outcome, Request, Watch, failure
 from lvsym.numeric.gillespie.chain import Chain, Indices
 from lvsym.numeric.gillespie.forecast import EventLimit
-from lvsym.numeric.gillespie.jit import entry_point, inlined
+from lvsym.numeric.gillespie.jit import built_once, entry_point, inlined
 from lvsym.numeric.gillespie.randomness import first_states, minus_log, uniform, xoshiro
 from lvsym.numeric.gillespie.source import defined
 
@@ -93,7 +93,7 @@ def _leaf_at(tree: Any, level: float) -> int:
     return node - len(tree) // 2
 
 
-@lru_cache(maxsize=32)
+@built_once
 def _kernel(source: str, timed: bool) -> Any:
     rate = inlined(defined(source, "rate"))
 
