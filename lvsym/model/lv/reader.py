@@ -1,0 +1,193 @@
+"""``parse``: the text of a ``.lv`` file to a ``Model``."""
+
+import warnings
+from dataclasses import replace
+from pathlib import PurePath
+from typing import Any, Literal
+
+from sympy import Basic, Expr, Rel, S, Symbol, expand
+
+from lvsym.errors import LvsymError
+from lvsym.model.core import TIME, Delay, Jump, Model
+from lvsym.model.files import MAX_BYTES
+from lvsym.model.lv.scope import Scope
+from lvsym.model.lv.spelling import checked_latex, refuse_twins, slips
+from lvsym.model.lv.statements import Formula, Statements, read_statements
+from lvsym.model.lv.syntax import Statement
+from lvsym.model.names import suggestion
+
+
+def parse(text: str, source: str = "<model>") -> Model:
+    """Return the model written in ``text``. ``source`` names it in messages."""
+    if not isinstance(text, str):
+        raise LvsymError("parse needs the text of a model; for a file, use lvsym.load")
+    if len(text) > MAX_BYTES:
+        raise LvsymError(f"{source}: larger than the limit of {MAX_BYTES // 10**6} MB")
+    found = read_statements(text, source)
+    kind, species = _kind_and_species(found, source)
+    refuse_twins(found)
+    _refuse_clashes(found, species)
+    try:
+        model = _model(found, kind, Scope(found, species))
+    except RecursionError:
+        raise LvsymError(f"{source}: its definitions are nested too deeply") from None
+    model = replace(
+        model,
+        name=PurePath(source).stem.strip("<>"),
+        description=description(text),
+        warnings=tuple(slips(model, found)),
+    )
+    for warning in model.warnings:
+        warnings.warn(warning, stacklevel=2)
+    if found.space:
+        from lvsym.model.lv.space import with_layout
+
+        return with_layout(model, found.space)
+    return model
+
+
+def description(text: str) -> str:
+    """Return the comment on a file's first line."""
+    first = text.lstrip("\ufeff \t\r\n").partition("\n")[0]
+    return first.strip("# \t\r") if first.startswith("#") else ""
+
+
+def _kind_and_species(
+    found: Statements, source: str
+) -> tuple[Literal["jumps", "ode", "map"], list[str]]:
+    in_jumps = [name for r in found.reactions for name in (*r.reactants, *r.products)]
+    odes, maps = found.formulas["ode"], found.formulas["map"]
+    if sum(map(bool, (in_jumps, odes, maps))) > 1:
+        statement = next(iter((maps or odes).values())).statement
+        fix = "Write all of it as jumps, all as ODEs, or all as a map."
+        raise statement.error("a model is of one kind, and this one mixes two", fix)
+    if in_jumps:
+        return "jumps", list(dict.fromkeys(in_jumps))
+    if odes or maps:
+        return "ode" if odes else "map", list(odes or maps)
+    raise LvsymError(
+        f"{source}: there is no jump or equation in it. "
+        "Write a jump such as 'X -> 2 X; b*X', or an ODE such as \"x' = b*x\"."
+    )
+
+
+def _refuse_clashes(found: Statements, species: list[str]) -> None:
+    formulas, counted = found.formulas, set(species)
+    if "t" in counted or any("t" in names for names in (*formulas.values(), found.declared)):
+        raise found.first["t"].error("'t' is time", "Choose another name.")
+    for name, formula in (formulas["definition"] | formulas["total"]).items():
+        defined = name in formulas["definition"]
+        if name in counted or (
+            defined and (name in formulas["value"] or name in formulas["total"])
+        ):
+            fix = "Rename one of the two."
+            raise formula.statement.error(f"'{name}' already has another meaning", fix)
+    for name in counted & found.declared.keys():
+        if found.declared[name] - {"real", "nonnegative"} or found.reactions:
+            fix = "Declare parameters only; in an ODE or a map, a species may also be 'real'."
+            raise found.first[name].error(f"the species '{name}' cannot be declared so", fix)
+    for name, given in found.latex.items():
+        if name not in found.first:
+            fix = f"Give LaTeX for a name of the model.{suggestion(name, found.first)}"
+            raise given.error(f"the model has no name '{name}'", fix)
+
+
+def _model(found: Statements, kind: Literal["jumps", "ode", "map"], scope: Scope) -> Model:
+    def side(counts: dict[str, int]) -> tuple[tuple[Symbol, int], ...]:
+        return tuple((scope.symbol(name), count) for name, count in counts.items())
+
+    parameters = [name for name in found.first if scope.is_parameter(name)]
+    given = found.formulas["value"]
+    model = Model(
+        kind=kind,
+        species=tuple(map(scope.symbol, scope.species)),
+        parameters=tuple(map(scope.symbol, parameters)),
+        jumps=tuple(
+            Jump(r.label, side(r.reactants), side(r.products), _law(scope, r.rate, kind))
+            for r in found.reactions
+        ),
+        equations=tuple(_law(scope, f, kind) for f in found.formulas.get(kind, {}).values()),
+        initial={scope.symbol(x): scope.start(x) for x in scope.species if x in given},
+        values={scope.symbol(p): scope.value(p) for p in parameters if p in given},
+        definitions={scope.symbol(n): scope.definition(n) for n in found.formulas["definition"]},
+        latex_names={name: checked_latex(text) for name, text in found.latex.items()},
+    )
+    for name, formula in found.formulas["total"].items():
+        model = _with_total(model, scope.symbol(name), scope.expression(formula), formula.statement)
+    for name, formula in given.items():
+        _check_value(model, model[name], formula.statement)
+    assumptions = (a for formula in found.assumptions for a in _assumptions(model, scope, formula))
+    return replace(model, assumptions=tuple(assumptions))
+
+
+def _law(scope: Scope, formula: Formula, kind: str) -> Expr:
+    """Return a rate, or the right side of an equation."""
+    law = scope.expression(formula)
+    if kind == "jumps" and law.is_nonpositive and law != 0:
+        fix = "The jump's sides give its direction, so drop the minus sign."
+        raise formula.statement.error("this rate is never positive", fix)
+    for delay in law.atoms(Delay):
+        x, *settings = delay.args
+        varying = {s.name for e in settings for s in e.free_symbols} & {"t", *scope.species}
+        if kind != "ode":
+            raise formula.statement.error("only an ODE can hold a delay", 'Write it as "x\' = ".')
+        if str(x) not in scope.species or varying or any(e.is_nonpositive for e in settings):
+            fix = "Write 'delay(x, tau)' for a species x and a positive constant tau, such as 0.5."
+            raise formula.statement.error("this delay cannot be read", fix)
+    return law
+
+
+def _check_value(model: Model, symbol: Symbol, statement: Statement) -> None:
+    is_species = symbol in model.initial
+    value = model.initial[symbol].xreplace(model.values) if is_species else model.values[symbol]
+    if not value.is_number:
+        return
+    if (value.is_negative and symbol.is_nonnegative) or (value == 0 and symbol.is_positive):
+        counted = is_species and model.kind == "jumps"
+        fix = "A count cannot be." if counted else f"If that is meant, add 'real {symbol}'."
+        raise statement.error(f"'{symbol}' is given a value that is not positive", fix)
+    if not value.is_integer and (symbol.is_integer or (is_species and model.kind == "jumps")):
+        fix = "Jumps count individuals; for densities, write an ODE."
+        raise statement.error(f"'{symbol}' must be a whole number", fix)
+
+
+def _with_total(model: Model, name: Symbol, total: Expr, statement: Statement) -> Model:
+    """Declare a conserved total, and take from it a missing value or a missing start."""
+    weights: dict[Any, Any] = total.as_coefficients_dict()
+    if not weights.keys() <= set(model.species):
+        fix = "Write it as in 'total N = S + I + R'."
+        raise statement.error("a total is a sum of species with numbers as weights", fix)
+    steps = dict(zip(model.species, model.right_sides, strict=True))
+    drift = total.xreplace(steps) - (total if model.kind == "map" else 0)
+    changes = [sum(w * jump.change.get(x, 0) for x, w in weights.items()) for jump in model.jumps]
+    if any(changes) or (not model.jumps and expand(drift) != 0):
+        fix = f"To name a sum that changes, write '{name} := {statement.text}'."
+        raise statement.error("the model does not conserve this sum", fix)
+    initial, values = dict(model.initial), dict(model.values)
+    missing = [x for x in weights if x not in initial]
+    if len(missing) == 1 < len(weights):
+        (x,) = missing
+        initial[x] = (name - (total - weights[x] * x).xreplace(initial)) / weights[x]
+    at_start = total.xreplace(initial).xreplace(values)
+    if at_start.is_number and values.setdefault(name, at_start) != at_start:
+        cause = f"the start makes this total {at_start}, but {name} = {values[name]}"
+        raise statement.error(cause, f"Drop the value of {name}, or change the start.")
+    if any(initial[x].xreplace(values).is_negative for x in missing if x in initial):
+        raise statement.error("the start exceeds this total", "Change the start or the total.")
+    return replace(model, totals={**model.totals, name: total}, initial=initial, values=values)
+
+
+def _assumptions(model: Model, scope: Scope, formula: Formula) -> list[Basic]:
+    parts, statement = formula.tree.children, formula.statement
+    sides = [scope.expression(formula, part) for part in parts[::2]]
+    if any(side.has(TIME, *model.species) for side in sides):
+        raise statement.error("an assumption is about parameters only", "Leave out the species.")
+    relations = [
+        Rel(a, b, str(op)) for a, op, b in zip(sides, parts[1::2], sides[1:], strict=False)
+    ]
+    if S.false in relations:
+        fix = "Parameters are positive unless declared, as in 'real a'."
+        raise statement.error("this assumption can never hold", fix)
+    if any(relation.xreplace(model.values) == S.false for relation in relations):
+        raise statement.error("the model's values break this assumption", "Change one of the two.")
+    return [relation for relation in relations if relation != S.true]

@@ -1,0 +1,136 @@
+"""What each name of a model file stands for: its symbol, its value, its definition or its start."""
+
+from collections.abc import Callable
+from typing import Any
+
+from lark import Token
+from sympy import Expr, Symbol, pi, preorder_traversal
+
+from lvsym.model.core import TIME
+from lvsym.model.lv.expressions import Builder
+from lvsym.model.lv.statements import Formula, Statements
+from lvsym.model.names import canonical, suggestion
+
+MAX_CHAIN = 100
+MAX_SIZE = 100_000
+
+
+class Scope:
+    """Resolves names, following those that are given in terms of others."""
+
+    def __init__(self, found: Statements, species: list[str]) -> None:
+        self.found, self.species = found, dict.fromkeys(species)
+        self._known: dict[tuple[str, str], Expr] = {}
+        self._open: list[tuple[str, str]] = []
+        self._symbols: dict[str, Symbol] = {"t": TIME}
+        given = found.formulas["value"]
+        starts = (given[x].tree for x in species if x in given)
+        counts = [canonical(tree) for tree in starts if isinstance(tree, Token)]
+        #: The parameters that count individuals in a jump model, and so are whole numbers.
+        self._counts = {*counts, *found.formulas["total"]} if found.reactions else set()
+
+    def is_parameter(self, name: str) -> bool:
+        taken = name == "t" or name in self.species or name in self.found.formulas["definition"]
+        return not taken and not self._is_pi(name)
+
+    def _is_pi(self, name: str) -> bool:
+        return name == "pi" and name not in self.found.outside_angles
+
+    def symbol(self, name: str) -> Symbol:
+        if name not in self._symbols:
+            self._symbols[name] = Symbol(name, **self._domain(name))
+        return self._symbols[name]
+
+    def _domain(self, name: str) -> dict[str, bool]:
+        declared = self.found.declared.get(name, set())
+        if "real" in declared or name in self.found.formulas["definition"]:
+            sign = "real"
+        elif name in self.species or "nonnegative" in declared:
+            sign = "nonnegative"
+        else:
+            is_zero = name in self.found.formulas["value"] and self.value(name) == 0
+            sign = "nonnegative" if is_zero and "positive" not in declared else "positive"
+        is_count = name in self._counts and name not in self.species and sign != "real"
+        whole = is_count or "integer" in declared
+        return {sign: True, "integer": True} if whole else {sign: True}
+
+    def expression(self, formula: Formula, tree: Any = None) -> Expr:
+        """Return a formula, or the part ``tree`` of it, with its definitions expanded."""
+        return self._built(formula, self._in_formula, tree)
+
+    def _in_formula(self, name: str) -> Expr:
+        if name in self.found.formulas["definition"]:
+            return self.definition(name)
+        return pi if self._is_pi(name) else self.symbol(name)
+
+    def definition(self, name: str) -> Expr:
+        return self._resolved("definition", name, self._in_formula)
+
+    def start(self, name: str) -> Expr:
+        """Return the initial value of a species, in terms of parameters."""
+
+        def meaning(other: str) -> Expr | None:
+            if other in self.species:
+                return self.start(other) if other in self.found.formulas["value"] else None
+            if other in self.found.formulas["definition"]:
+                return self._resolved("definition", other, meaning, "start")
+            return None if other == "t" else self._in_formula(other)
+
+        return self._resolved("value", name, meaning)
+
+    def value(self, name: str) -> Expr:
+        """Return the number that a parameter is given."""
+
+        def meaning(other: str) -> Expr | None:
+            if other in self.found.formulas["definition"]:
+                return self._resolved("definition", other, meaning, "number")
+            if other in self.found.formulas["value"]:
+                return self.value(other)
+            return pi if self._is_pi(other) else None
+
+        return self._resolved("value", name, meaning, "number")
+
+    def _resolved(
+        self, kind: str, name: str, meaning: Callable[[str], Expr | None], purpose: str = ""
+    ) -> Expr:
+        key, formula = (kind + purpose, name), self.found.formulas[kind][name]
+        if key in self._known:
+            return self._known[key]
+        if key in self._open:
+            raise formula.statement.error(f"'{name}' depends on itself", "Break the circle.")
+        if len(self._open) > MAX_CHAIN:
+            cause = f"names depend on one another more than {MAX_CHAIN} deep"
+            raise formula.statement.error(cause, "Write some of them out.")
+        self._open.append(key)
+        value = self._built(formula, meaning)
+        self._open.pop()
+        if any(count > MAX_SIZE for count, _ in enumerate(preorder_traversal(value))):
+            cause = f"written out, '{name}' has more than {MAX_SIZE} parts"
+            raise formula.statement.error(cause, "Simplify the definitions that it uses.")
+        self._known[key] = value
+        return value
+
+    def _built(
+        self, formula: Formula, meaning: Callable[[str], Expr | None], tree: Any = None
+    ) -> Expr:
+        def of_token(token: Token) -> Expr:
+            value = meaning(canonical(token))
+            if value is None:
+                fix = "Give it a value, or use ':=' to name a formula."
+                fix += suggestion(token, self.found.formulas["value"])
+                cause = f"'{token}' has no value that could be used here"
+                raise formula.statement.error(cause, fix, token.start_pos or 0, len(token))
+            return value
+
+        builder = Builder(formula.statement, of_token, self._is_function)
+        return builder.expression(formula.tree if tree is None else tree)
+
+    def _is_function(self, name: str, arguments: list[Expr]) -> bool:
+        """``f(x, y)`` is an unspecified function, but ``mu(N - n)`` is more likely a slip."""
+        if name in self.found.first:
+            return False
+        plain = all(a.is_Symbol and (a == TIME or a.name in self.species) for a in arguments)
+        declared = "function" in self.found.declared.get(name, ())
+        return declared or (
+            plain and (len(name) < 3 or not suggestion(name, ("exp", "log", "sqrt")))
+        )

@@ -1,0 +1,87 @@
+"""Checks on the names of a model file: twins, likely typing slips, and the LaTeX given for one."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+
+from lvsym.model.core import Model
+from lvsym.model.lv.statements import Statements
+from lvsym.model.lv.syntax import Statement
+from lvsym.model.names import GREEK_NAMES, name_parts
+
+_MARKS = "hat bar tilde check breve mathrm mathit mathbf mathsf mathcal text"
+_SIGNS = "ell star ast prime infty max min dagger circ"
+
+
+def refuse_twins(found: Statements) -> None:
+    """Refuse two names that would print alike, such as ``mu1`` and ``mu_1``."""
+    seen: dict[object, str] = {}
+    for name, place in found.first.items():
+        drawn = re.sub(r"[\\{} ]", "", found.latex[name].text) if name in found.latex else name
+        twin = seen.setdefault(name_parts(drawn), name)
+        if twin != name:
+            cause = f"'{name}' would print exactly like '{twin}'"
+            fix = f"Write '{twin}' for both if they are one, or rename one of them."
+            raise place.error(cause, fix, width=len(place.text))
+
+
+def checked_latex(given: Statement) -> str:
+    """Return the LaTeX for a name, which may hold letters, accents and scripts and nothing else."""
+    marks, signs = "|".join(_MARKS.split()), "|".join([*_SIGNS.split(), *GREEK_NAMES])
+    letter = rf"(?:\\(?:{signs})(?![a-zA-Z]) ?|[a-zA-Z0-9])"
+    word = rf"\{{(?:{letter}|[*+,() -])+\}}"
+    atom = rf"(?:\\(?:{marks})(?: ?{word}| {letter}|(?=\\){letter})|{letter})"
+    script = rf"(?:{letter}|[*+-]|\{{(?:{atom}|[*+,() -])+\}})"
+    if not re.fullmatch(
+        rf"{atom}{{1,30}}(?:_{script}(?:\^{script})?|\^{script}(?:_{script})?)?", given.text
+    ):
+        fix = "Use letters, Greek, accents and one script of each kind, as in \\hat{k}_{\\max}^*."
+        raise given.error("this is not the LaTeX of a name", fix, width=len(given.text))
+    return given.text
+
+
+def slips(model: Model, found: Statements) -> Iterator[str]:
+    """Yield a warning for each parameter that stands once and is nearly another name."""
+    neighbours = defaultdict(list)
+    for name in found.first:
+        for key in _near_keys(name):
+            neighbours[key].append(name)
+    in_use = {s.name for e in (*model.expressions, *model.initial.values()) for s in e.free_symbols}
+    warned: set[str] = set()
+    for parameter in sorted(model.parameters, key=lambda p: p.name not in in_use):
+        name = parameter.name
+        if found.uses[name] != 1 or name in warned:
+            continue
+        lacks_value = bool(model.values) and parameter not in model.values
+        near = (other for key in _near_keys(name) for other in neighbours[key])
+        other = next((o for o in near if o != name and _alike(name, o, lacks_value)), None)
+        meant = other or _as_product(name, model) if other or parameter not in model.values else ""
+        if meant:
+            warned.add(meant)
+            place = found.first[name]
+            cause = f"'{name}' is used only once and is nearly '{meant}'"
+            yield str(place.error(cause, f"Did you mean '{meant}'?", width=len(place.text)))
+
+
+def _near_keys(name: str) -> list[tuple[str, tuple[str, ...]]]:
+    """Two names share a key if their stems differ by case, one letter or one swap."""
+    stem, subscripts = name_parts(name)
+    stem = stem.lower().replace("ph", "f")[:40]
+    shorter = [stem[:k] + stem[k + 1 :] for k in range(len(stem))] if len(stem) > 2 else []
+    return [(key, subscripts) for key in (stem, *shorter)]
+
+
+def _alike(name: str, other: str, lacks_value: bool) -> bool:
+    stems = name_parts(name)[0], name_parts(other)[0]
+    if set(stems) <= GREEK_NAMES:
+        return lacks_value and name.lower() == other.lower()
+    return lacks_value or max(map(len, stems)) > 3
+
+
+def _as_product(name: str, model: Model) -> str:
+    """Return ``H*P`` for ``HP``, where the name runs a name and a species together."""
+    for cut in range(1, min(len(name), 40)):
+        head, tail = name[:cut], name[cut:]
+        if head in model and tail in model and model[tail] in model.species:
+            return f"{head}*{tail}"
+    return ""

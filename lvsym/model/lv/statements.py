@@ -1,0 +1,164 @@
+"""Sorting the statements of a model file by kind, each with its syntax tree."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any
+
+from lvsym.model.lv.expressions import names_in
+from lvsym.model.lv.syntax import Statement, split_lines, syntax_tree
+from lvsym.model.names import canonical, suggestion
+
+MAX_COUNT = 10**6
+
+DOMAINS = ("real", "integer", "nonnegative", "positive")
+_SPACE = ("layout", "migrate", "diffuse", "advect", "colony")
+_KEYWORDS = (*DOMAINS, *_SPACE, "function", "assume", "total", "latex", "next")
+_NAME = r"([^\W\d]\w*)"
+#: The left side of each statement that gives a name a formula.
+_HEADS = (
+    ("ode", rf"{_NAME} *' *="),
+    ("ode", rf"d *{_NAME} */ *d *t *="),
+    ("map", rf"next +{_NAME} *="),
+    ("total", rf"total +{_NAME} *="),
+    ("definition", rf"{_NAME} *:="),
+    ("value", rf"{_NAME} *(?:\( *0 *\) *)?="),
+)
+
+
+@dataclass(frozen=True)
+class Formula:
+    statement: Statement
+    tree: Any
+
+
+@dataclass(frozen=True)
+class Reaction:
+    label: str
+    reactants: dict[str, int]
+    products: dict[str, int]
+    rate: Formula
+    statement: Statement
+
+
+@dataclass
+class Statements:
+    """What a model file says, by name and before any of it has a meaning."""
+
+    reactions: list[Reaction] = field(default_factory=list)
+    formulas: dict[str, dict[str, Formula]] = field(
+        default_factory=lambda: {kind: {} for kind, _ in _HEADS}
+    )
+    assumptions: list[Formula] = field(default_factory=list)
+    #: The keywords under which each name is declared.
+    declared: dict[str, set[str]] = field(default_factory=dict)
+    latex: dict[str, Statement] = field(default_factory=dict)
+    space: list[Statement] = field(default_factory=list)
+    #: Where each name first stands, in order of appearance, and how often it does.
+    first: dict[str, Statement] = field(default_factory=dict)
+    uses: Counter[str] = field(default_factory=Counter)
+    #: The names that stand somewhere outside a trigonometric function.
+    outside_angles: set[str] = field(default_factory=set)
+
+    def name(self, place: Statement, inside: str = "") -> str:
+        name = canonical(place.text)
+        self.first.setdefault(name, place)
+        self.uses[name] += 1
+        if inside not in ("sin", "cos", "tan"):
+            self.outside_angles.add(name)
+        return name
+
+    def formula(self, statement: Statement, start: str = "expression") -> Formula:
+        tree = syntax_tree(statement, start)
+        for token, inside in names_in(tree):
+            self.name(statement.part(token.start_pos or 0, token.end_pos), inside)
+        return Formula(statement, tree)
+
+
+def read_statements(text: str, source: str) -> Statements:
+    found = Statements()
+    for line in split_lines(text, source):
+        pieces = iter(line)
+        for statement in pieces:
+            if not statement.text:
+                continue
+            keyword = re.match(rf"({'|'.join(_KEYWORDS)}) +(?=[\w(]|-[^>-])", statement.text)
+            if keyword and keyword[1] in _SPACE:
+                found.space.append(statement)
+            elif re.search("->|=>", statement.text):
+                _add_reaction(found, statement, next(pieces, None))
+            elif keyword and keyword[1] not in ("total", "next"):
+                _add_declaration(found, keyword[1], statement.part(keyword.end()))
+            else:
+                _add_formula(found, statement)
+    return found
+
+
+def _add_reaction(found: Statements, statement: Statement, rate: Statement | None) -> None:
+    if both_ways := re.search("<[-=]+>", statement.text):
+        fix = "Write two jumps, one each way, each with its own rate."
+        raise statement.error("a jump goes one way", fix, both_ways.start(), len(both_ways[0]))
+    label = ""
+    if labelled := re.match("((?:(?!->|=>)[^:])*):(?!=)", statement.text):
+        label, statement = labelled[1].strip(), statement.part(labelled.end())
+    sides = [_side(found, statement, side) for side in syntax_tree(statement, "reaction").children]
+    if rate is None or not rate.text or "=" in rate.text:
+        fix = f"Put the whole rate after ';', as in '{statement.text}; k*{_example(sides[0])}'."
+        raise statement.error("this jump has no rate", fix, len(statement.text))
+    if sides[0] == sides[1]:
+        raise statement.error("this jump changes nothing", "Check the counts on both sides.")
+    found.reactions.append(Reaction(label, sides[0], sides[1], found.formula(rate), statement))
+
+
+def _example(reactants: dict[str, int]) -> str:
+    return "*".join(reactants) or "1"
+
+
+def _side(found: Statements, statement: Statement, side: Any) -> dict[str, int]:
+    counts: dict[str, int] = {}
+    for member in side.children:
+        count, token = member.children
+        if count and not (float(count).is_integer() and 0 < float(count) <= MAX_COUNT):
+            fix = "For a fractional yield write two jumps, or an ODE."
+            cause = f"a count in a jump is a whole number from 1 to {MAX_COUNT}"
+            raise statement.error(cause, fix, count.start_pos, len(count))
+        name = found.name(statement.part(token.start_pos, token.end_pos))
+        counts[name] = counts.get(name, 0) + int(float(count or 1))
+    return counts
+
+
+def _add_declaration(found: Statements, keyword: str, rest: Statement) -> None:
+    if keyword == "assume":
+        found.assumptions.append(found.formula(rest, "inequality"))
+    elif keyword == "latex":
+        given = re.fullmatch(rf'{_NAME} *= *"([^"]*)"', rest.text)
+        if not given:
+            raise rest.error("this is not a name with its LaTeX", 'Write latex k = "\\hat{k}".')
+        found.latex[canonical(given[1])] = rest.part(*given.span(2))
+    else:
+        for item in re.finditer("[^, ]+", rest.text):
+            place = rest.part(*item.span())
+            if not re.fullmatch(_NAME, place.text):
+                fix = f"Write '{keyword} a, b', and give values in statements of their own."
+                raise place.error(f"a name is expected after '{keyword}'", fix)
+            name = canonical(place.text) if keyword == "function" else found.name(place)
+            found.declared.setdefault(name, set()).add(keyword)
+
+
+def _add_formula(found: Statements, statement: Statement) -> None:
+    for kind, pattern in _HEADS:
+        if head := re.match(pattern, statement.text):
+            place = statement.part(*head.span(1))
+            name = found.name(place)
+            if earlier := found.formulas[kind].get(name):
+                cause = f"'{name}' was already given on line {earlier.statement.number}"
+                raise place.error(cause, "Keep one of the two.", width=len(place.text))
+            found.formulas[kind][name] = found.formula(statement.part(head.end()))
+            return
+    word = statement.text.split()[0]
+    fix = "A statement is a jump 'H -> 2 H; b*H', an ODE \"x' = a*x\" or a value 'b = 2'."
+    if word in ("model", "species", "compartment", "const", "var", "end"):
+        fix = "This looks like Antimony; save such a file as .ant."
+    elif word not in _KEYWORDS and len(word) > 3:
+        fix += suggestion(word, _KEYWORDS)
+    raise statement.error("this is not a statement of a model file", fix)

@@ -1,0 +1,161 @@
+"""Numbers for a model: those that the user sets, and admissible ones where it has none."""
+
+import random
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+from sympy import Basic, Expr, Ge, Mul, Rational, S, Symbol, factor
+
+from lvsym.errors import LvsymError, NotApplicable
+from lvsym.model.core import TIME, Model
+from lvsym.model.lv.expressions import read_expression
+from lvsym.model.names import name_parts
+
+_ATTEMPTS = 400
+
+
+def with_settings(model: Model, settings: Mapping[Any, Any]) -> Model:
+    """Return the model with parameters replaced, and with a new start for the species named."""
+    parameters, starts = {}, {}
+    for name, given in settings.items():
+        symbol, value = model[name], read_expression(given, model, new_names=True)
+        _check_setting(model, symbol, value)
+        (starts if symbol in model.species else parameters)[symbol] = value
+    # In "a = 2*b, b = 1", the second applies to the first as well.
+    numbers = {p: value for p, value in parameters.items() if value.is_number}
+    parameters = {p: value.xreplace(numbers) for p, value in parameters.items()}
+    new = {s for value in starts.values() for s in value.free_symbols} - {*model.parameters}
+    model = replace(
+        model,
+        initial={**model.initial, **starts},
+        parameters=(*model.parameters, *sorted(new, key=str)),
+    ).substituted(parameters)
+    return _with_totals_of_start(model)
+
+
+def _check_setting(model: Model, symbol: Symbol, value: Expr) -> None:
+    if symbol not in model.parameters and symbol not in model.species:
+        raise LvsymError(f"'{symbol}' cannot be set: it is neither a parameter nor a species")
+    if value.has(TIME, *model.species):
+        raise LvsymError(f"the value for '{symbol}' may hold numbers and parameters only")
+    if symbol.is_nonnegative and value.is_negative:
+        raise LvsymError(f"'{symbol}' cannot be {value}: the model does not let it be negative")
+    whole = symbol.is_integer or (model.kind == "jumps" and symbol in model.species)
+    if whole and value.is_integer is False:
+        raise LvsymError(f"'{symbol}' cannot be {value}: it is a whole number")
+    for new in value.free_symbols - {*model.parameters}:
+        if twins := [name for name in model.symbols if name_parts(name) == name_parts(new.name)]:
+            raise LvsymError(f"'{new}' would print exactly like '{twins[0]}'; write that")
+
+
+def _with_totals_of_start(model: Model) -> Model:
+    values = dict(model.values)
+    for name, total in model.totals.items():
+        at_start = total.xreplace(model.initial).xreplace(values)
+        if at_start.is_number and name.is_Symbol:
+            values[name] = at_start
+        elif at_start.is_number and name.is_number and name != at_start:
+            raise LvsymError(f"the start makes {total} = {at_start}, not {name}; set the start too")
+    if any(x.is_nonnegative and v.xreplace(values).is_negative for x, v in model.initial.items()):
+        raise LvsymError("these values make the start negative; set the start too")
+    return replace(model, values=values)
+
+
+def completed(model: Model, wanted: Sequence[Basic] = ()) -> tuple[Model, dict[Symbol, Expr]]:
+    """Return the model with every value and a numerical start, and what had to be picked.
+
+    The picks obey the model's assumptions and totals, and if possible the ``wanted`` relations.
+    """
+    fallback = None
+    for values, start in _candidates(model):
+        point = {**values, **start}
+        if not all(_holds(a, point) for a in (*model.assumptions, *_consistency(model))):
+            continue
+        fallback = fallback or (values, start)
+        if all(_holds(relation, point) for relation in (*wanted, *sign_assumptions(model))):
+            fallback = values, start
+            break
+    if fallback is None:
+        raise NotApplicable("no values were found that meet the model's assumptions; give some")
+    values, start = fallback
+    given = {*model.values, *model.initial}
+    picked = {symbol: value for symbol, value in (values | start).items() if symbol not in given}
+    return replace(model, values=values, initial=start), picked
+
+
+def _consistency(model: Model) -> Iterator[Basic]:
+    for name, total in model.totals.items():
+        yield from (Ge(total, name), Ge(name, total))
+    yield from (Ge(x, 0, evaluate=False) for x in model.species if x.is_nonnegative)
+
+
+def _holds(relation: Basic, point: Mapping[Symbol, Expr]) -> bool:
+    try:
+        return relation.xreplace(point) != S.false
+    except TypeError:  # a side is complex or infinite there
+        return False
+
+
+def _candidates(model: Model) -> Iterator[tuple[dict[Symbol, Expr], dict[Symbol, Expr]]]:
+    """Yield the model's own values, with the gaps filled in ever wider ranges."""
+    draw = random.Random(0)
+    gaps = [p for p in model.parameters if p not in model.values]
+    in_start = {s for value in model.initial.values() for s in value.free_symbols}
+    complete = not gaps and len(model.initial) == len(model.species)
+    for attempt in range(1 if complete else _ATTEMPTS):
+        spread = 1 + attempt // 40
+        values = dict(model.values)
+        for p in gaps:
+            if p.is_integer or (p in in_start and model.kind == "jumps"):
+                values[p] = S(draw.randint(2 if attempt < 40 else 1, 6 * spread))
+            else:
+                sign = 1 if p.is_nonnegative or attempt < 10 else draw.choice((1, -1))
+                scale = S(draw.randint(1, spread**2)) ** draw.choice((1, -1))
+                values[p] = sign * Rational(draw.randint(2, 19), 10) * scale
+        start = {
+            x: model.initial[x].xreplace(values) if x in model.initial else S(draw.randint(2, 6))
+            for x in model.species
+        }
+        _meet_totals(model, values, start)
+        yield values, start
+
+
+def _meet_totals(model: Model, values: dict[Symbol, Expr], start: dict[Symbol, Expr]) -> None:
+    """Move a picked total, or a picked start, so that each declared total holds."""
+    for name, total in model.totals.items():
+        gap = name.xreplace(values) - total.xreplace(start)
+        picked = [
+            x
+            for x in model.species
+            if total.has(x) and model.initial.get(x, x).is_Symbol
+            if model.initial.get(x) not in {*model.values, name}
+        ]
+        if name.is_Symbol and name not in model.values:
+            values[name] -= gap
+        elif picked:
+            x = picked[0]
+            start[x] += gap / total.coeff(x)
+            values.update({model.initial[x]: start[x]} if x in model.initial else {})
+
+
+@lru_cache(maxsize=64)
+def sign_assumptions(model: Model) -> list[Basic]:
+    """Return ``rate >= 0`` for each rate whose form does not show it."""
+    relations = []
+    for jump in () if model.formal else model.jumps:
+        if not jump.rate.is_nonnegative and not _counts_ways(model, jump.rate):
+            relations.append(Ge(jump.rate, 0, evaluate=False))
+    return list(dict.fromkeys(relations))
+
+
+def _counts_ways(model: Model, rate: Expr) -> bool:
+    """Whether a rate is a falling factorial such as ``k*x*(x - 1)``: not negative at any count."""
+    factors = set(Mul.make_args(factor(rate)))
+
+    def is_falling(f: Expr) -> bool:
+        shift, x = f.as_coeff_Add()
+        return x in model.species and shift.is_Integer and f + 1 in factors
+
+    return all(f.is_nonnegative or is_falling(f) for f in factors)

@@ -1,0 +1,223 @@
+"""Expressions as NumPy functions and as numbers."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import mpmath
+import numpy as np
+import sympy
+from sympy import Basic, Expr, MatrixBase, Symbol
+from sympy.core.function import AppliedUndef
+from sympy.logic.boolalg import Boolean
+
+from lvsym.errors import LvsymError, NotApplicable
+from lvsym.model.core import TIME, Model
+from lvsym.model.names import canonical, suggestion
+
+_ARITHMETIC = (sympy.exp, sympy.log, sympy.Abs, sympy.Piecewise, Boolean)
+_DIGITS = (30, 60, 120, 480, 1920)
+
+
+def _compiled(symbols: Sequence[Symbol], expressions: Any, modules: Any) -> Callable[..., Any]:
+    """Return a Python function. Its source holds none of the user's names."""
+    places = [Symbol(f"_x{k}") for k in range(len(symbols))]
+    rule = dict(zip(symbols, places, strict=True))
+    renamed = [sympy.S(e).xreplace(rule) for e in expressions]
+    for expression in renamed:
+        if unspecified := expression.atoms(AppliedUndef):
+            raise NotApplicable(f"numbers need a formula for {min(map(str, unspecified))}")
+    renamed = [e.xreplace({s: sympy.Dummy() for s in _bound(e)}) for e in renamed]
+    return sympy.lambdify(places, renamed, modules, docstring_limit=0)
+
+
+def _bound(expression: Basic) -> set[Symbol]:
+    return expression.atoms(Symbol) - expression.free_symbols
+
+
+def _is_elementary(expressions: Sequence[Expr]) -> bool:
+    calls = {f for e in expressions for f in e.atoms(sympy.Function)}
+    return all(isinstance(f, _ARITHMETIC) or hasattr(np, type(f).__name__) for f in calls)
+
+
+def _require_values(expressions: Sequence[Expr], known: Any) -> None:
+    missing = {s for e in expressions for s in e.free_symbols} - set(known)
+    if missing:
+        name = min(map(str, missing))
+        raise NotApplicable(f"numbers need a value for {name}; add a line such as '{name} = 1'")
+
+
+def state_function(expressions: Sequence[Expr], model: Model) -> Callable[[Any, Any], np.ndarray]:
+    """Return ``f(t, x)``, with species on the first axis of ``x`` and expressions on that of ``f``."""
+    numeric = [sympy.S(e).xreplace(model.values) for e in expressions]
+    _require_values(numeric, (TIME, *model.species))
+    modules = "numpy" if _is_elementary(numeric) else ["scipy", "numpy"]
+    function = _compiled((TIME, *model.species), numeric, modules)
+
+    def f(t: Any, x: Any) -> np.ndarray:
+        x = np.asarray(x)
+        x = x if x.dtype.kind in "fc" else x.astype(float)
+        values = np.empty((len(numeric), *np.broadcast_shapes(np.shape(t), x.shape[1:])), x.dtype)
+        for k, value in enumerate(function(t, *x)):
+            values[k] = value
+        return values
+
+    return f
+
+
+def number(value: Any, model: Model, extra: Mapping[Symbol, Any] | None = None) -> Any:
+    """Return an expression or a matrix at the model's values, with 15 correct digits."""
+    if isinstance(value, MatrixBase | list | tuple | sympy.Tuple):
+        numbers = np.array([number(entry, model, extra) for entry in value])
+        return numbers.reshape(value.shape) if isinstance(value, MatrixBase) else numbers
+    point = {**model.values, **{s: _exact(v) for s, v in (extra or {}).items()}}
+    exact = sympy.S(value).xreplace(point)
+    _require_values([exact], ())
+    try:
+        result = complex(exact.evalf(17, maxn=2000))
+    except TypeError:
+        if exact.has(sympy.nan, sympy.zoo):
+            return float("nan")
+        raise NotApplicable(f"{value} has no numerical value") from None
+    return result.real if abs(result.imag) <= 1e-16 * abs(result.real) else result
+
+
+def _exact(value: Any) -> Expr:
+    return sympy.Rational(float(value)) if isinstance(value, float) else sympy.S(value)
+
+
+def keyword_name(symbol: Symbol) -> str:
+    """Return the keyword for a symbol: its name, with ``H_star`` for ``H*``."""
+    return symbol.name.replace("*", "_star") if symbol.name.endswith("*") else symbol.name
+
+
+def given_values(
+    symbols: Sequence[Symbol], model: Model, keywords: Mapping[str, Any], known: Sequence[str] = ()
+) -> list[Any]:
+    """Return a value for each symbol: its keyword, else the model's value. ``lambda_`` is ``lambda``."""
+    allowed = {*model.symbols, *map(keyword_name, symbols), *map(str, symbols), *known}
+    given = {}
+    for keyword, value in keywords.items():
+        name = canonical(keyword) if canonical(keyword) in allowed else keyword.removesuffix("_")
+        if name not in allowed:
+            raise LvsymError(f"there is no name '{keyword}' here.{suggestion(keyword, allowed)}")
+        given[name] = value
+    values = []
+    for symbol in symbols:
+        value = given.get(keyword_name(symbol), given.get(symbol.name, model.values.get(symbol)))
+        if value is None:
+            raise LvsymError(f"give a value for {symbol}, as in f({keyword_name(symbol)}=1)")
+        values.append(value)
+    return values
+
+
+def keyword_function(value: Any, model: Model, named: Mapping[str, Any]) -> Callable[..., Any]:
+    """Return ``f(**keywords)``, which broadcasts. A matrix or a list takes the last axes.
+
+    A symbol that the result defines, such as ``H*``, follows the parameters unless it is given.
+    """
+    shape = value.shape if isinstance(value, MatrixBase) else ()
+    if isinstance(value, list | tuple | sympy.Tuple):
+        shape = (len(value),)
+    entries = list(value) if shape else [value]
+    if not all(isinstance(entry, Basic | int | float) for entry in entries):
+        raise LvsymError(f"this value is not a formula: {value}")
+    entries = [sympy.S(entry) for entry in entries]
+    derived = [keyword_name(s) for e in entries for s in e.free_symbols]
+    compiled: dict[frozenset[str], tuple[list[Symbol], _Evaluator]] = {}
+
+    def f(**keywords: Any) -> Any:
+        key = frozenset(keywords)
+        if key not in compiled:
+            expanded = [_expanded(entry, model, named, key) for entry in entries]
+            symbols = sorted({s for e in expanded for s in e.free_symbols}, key=str)
+            compiled[key] = symbols, _Evaluator(symbols, expanded)
+        symbols, evaluator = compiled[key]
+        values = given_values(symbols, model, keywords, derived)
+        try:
+            arrays = [np.asarray(v, complex if np.iscomplexobj(v) else float) for v in values]
+            outer = np.broadcast_shapes(*map(np.shape, keywords.values()))
+        except (TypeError, ValueError):
+            raise LvsymError("the values must be numbers, or arrays that broadcast") from None
+        return evaluator(arrays, outer).reshape(outer + shape)[()]
+
+    return f
+
+
+def _expanded(entry: Expr, model: Model, named: Mapping[str, Any], given: frozenset[str]) -> Expr:
+    for _ in range(10):
+        rule = {
+            s: named[s.name]
+            for s in entry.free_symbols
+            if s.name not in model and keyword_name(s) not in given and s.name in named
+            if isinstance(named[s.name], Expr) and not named[s.name].has(s)
+        }
+        entry = entry.xreplace(rule)
+    return entry
+
+
+class _Evaluator:
+    """Evaluates in floats, and again in mpmath wherever floats cannot be trusted."""
+
+    def __init__(self, symbols: list[Symbol], entries: list[Expr]) -> None:
+        self.symbols, self.entries = symbols, entries
+        needs_sympy = (sympy.Sum, sympy.Product, sympy.Integral, sympy.RootOf, sympy.RootSum)
+        self.logical = all(isinstance(e, Boolean) and not e.is_Symbol for e in entries)
+        self.fast = self.slow = None
+        if not any(e.has(*needs_sympy) for e in entries):
+            self.slow = _compiled(symbols, entries, "mpmath")
+            self.fast = _compiled(symbols, entries, "numpy") if _is_elementary(entries) else None
+
+    def __call__(self, arrays: list[np.ndarray], outer: tuple[int, ...]) -> np.ndarray:
+        values = self._in_floats(arrays, outer, 0.0)
+        if self.logical and self.fast:
+            return values.real > 0
+        # Cancellation shows as a large change under a nudge of the inputs in their last digits.
+        nudged = (self._in_floats(arrays, outer, nudge) for nudge in (3e-15, -7e-15))
+        with np.errstate(all="ignore"):
+            trusted = np.all([abs(n - values) <= 1e-12 * abs(values) for n in nudged], axis=0)
+            trusted &= (values != 0) | np.array([e == 0 for e in self.entries])
+        spread = [np.broadcast_to(array, outer) for array in arrays]
+        for index in map(tuple, np.argwhere(~trusted.all(axis=-1))):
+            values[index] = self._precisely([array[index].item() for array in spread])
+        real = np.all(~(abs(values.imag) > 1e-14 * abs(values.real)))
+        return values.real if real else values
+
+    def _in_floats(self, arrays: list[np.ndarray], outer: tuple[int, ...], nudge: float) -> Any:
+        values = np.full((*outer, len(self.entries)), np.nan, dtype=complex)
+        if self.fast:
+            moved = [array * (1 + nudge * (1 + k % 5)) for k, array in enumerate(arrays)]
+            with np.errstate(all="ignore"):
+                for k, value in enumerate(self.fast(*moved)):
+                    values[..., k] = value
+        return values
+
+    def _precisely(self, point: list[Any]) -> list[complex]:
+        if self.slow is None:
+            rule = dict(zip(self.symbols, map(_exact, point), strict=True))
+            return [complex(e.xreplace(rule).evalf(17)) for e in self.entries]
+        try:
+            return self._settled(point, nudge=False)
+        except ZeroDivisionError:
+            pass
+        try:  # 0/0 where two rates coincide has a limit, and a pole has none
+            return self._settled(point, nudge=True)
+        except ZeroDivisionError:
+            return [complex("nan")] * len(self.entries)
+
+    def _settled(self, point: list[Any], nudge: bool) -> list[complex]:
+        """Double the precision until two rounds agree."""
+        assert self.slow is not None
+        before = now = np.full(len(self.entries), np.nan, dtype=complex)
+        for digits in _DIGITS:
+            with mpmath.workdps(digits * (4 if nudge else 1)):
+                step = mpmath.mpf(10) ** -(digits // 2) * (-1) ** _DIGITS.index(digits) * nudge
+                moved = [
+                    mpmath.mpmathify(x) + step * mpmath.sqrt(k + 2) for k, x in enumerate(point)
+                ]
+                before, now = now, np.array([complex(value) for value in self.slow(*moved)])
+            with np.errstate(all="ignore"):
+                agreed = np.isfinite(now) & (abs(now - before) <= 1e-14 * abs(now))
+            if agreed.all() and (now != 0).all():
+                break
+        vanishing = abs(now) < 1e-100 * abs(before)
+        return list(np.where(agreed | (not nudge), now, np.where(vanishing, 0, np.nan)))
