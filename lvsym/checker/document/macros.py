@@ -50,9 +50,11 @@ _BRANCHES = {
 
 def _only_restyles(name: str, macro: Macro) -> bool:
     """Whether a definition, such as a journal's, changes the look of LaTeX and not its meaning."""
-    if name in (r"\[", r"\]", r"\(", r"\)"):
-        return len(macro.body) > 4  # A short one is a habit such as \def\[{\left[}.
     words = [part for part in macro.body if isinstance(part, Token)]
+    if name in (r"\[", r"\]", r"\(", r"\)"):
+        # Some authors make brackets of these, or numbered equations.
+        first = words[0].text if words else ""
+        return not (first.lower().startswith((r"\left", r"\right", r"\big")) or is_display(first))
     internal = any(word.kind == "command" and "@" in word.text for word in words)
     in_package = internal and words[0].place.file.endswith((".sty", ".cls"))
     environment = name.partition(" ")[2]
