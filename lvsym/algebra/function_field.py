@@ -213,3 +213,12 @@ def solve_linear(equations: Iterable[tuple[Mapping[K, Ratio], Ratio]]) -> dict[K
 
 def _cost(row: Mapping[Any, Ratio]) -> tuple[int, int]:
     return len(row), sum(map(len, row.values()))
+
+
+def lowest_terms(e: Expr, values: Mapping[Symbol, Expr] | None = None) -> Expr:
+    """Return an expression as a product of irreducible factors, or as it is if that is too long."""
+    field = FunctionField([e], values)
+    try:
+        return field.expression(field(e))
+    except TooLong:
+        return e

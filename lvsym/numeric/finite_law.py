@@ -131,4 +131,28 @@ class FiniteLaw:
         return np.array([stepped(each).imag / _STEP for each in statistics])
 
     def weight_at(self, state: Sequence[float]) -> float:
-        return float(self.weights[(self.states.T == state).all(axis=1)].sum())
+        return float(self.weights[(state == self.states.T).all(axis=1)].sum())
+
+
+def start_of(model: Model) -> np.ndarray:
+    return np.array([float(model.initial[x].xreplace(model.values)) for x in model.species])
+
+
+def drift_slopes(model: Model, state: np.ndarray) -> np.ndarray:
+    """Return the Jacobian of the drift in all the species, by differences of fourth order."""
+    steps = 1e-3 * np.where(state != 0, np.abs(state), 0.1)
+
+    def difference(k: int) -> np.ndarray:
+        ahead, behind = (rates_at(model, state[:, None] + s * np.diag(steps)) for s in (k, -k))
+        return changes_of(model).T @ (ahead - behind) / (2 * k * steps)
+
+    return (4 * difference(1) - difference(2)) / 3
+
+
+def time_scale(model: Model) -> float:
+    """Return a time in which the state changes appreciably from the model's start."""
+    state = start_of(model)
+    slopes = np.nan_to_num(drift_slopes(model, state), posinf=0, neginf=0)
+    rates = np.nan_to_num(np.abs(rates_at(model, state[:, None])), posinf=0)[:, 0]
+    spreading = changes_of(model).T ** 2 @ rates / (np.abs(state) + 3) ** 2
+    return 1 / (max(np.abs(np.linalg.eigvals(slopes)).max(), spreading.max()) or 1.0)

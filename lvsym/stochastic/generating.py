@@ -207,7 +207,9 @@ def _check(name: str, result: Result, trial: Trial) -> Iterator[Comparison]:
             return tilted(cumulant(model, *species)) if species else np.log(total)
         factors = [law.states[i] for i in positions]
         if name == "dG/dt":
-            factors = [(law.states[i] - positions[:j].count(i)) / point[i] for j, i in enumerate(positions)]
+            factors = [
+                (law.states[i] - positions[:j].count(i)) / point[i] for j, i in enumerate(positions)
+            ]
         return total * tilted.expectation(np.prod(factors, axis=0))
 
     given = dict(zip(variables, point, strict=True)) | {f: derivative([])}

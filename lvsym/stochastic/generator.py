@@ -3,17 +3,21 @@
 from collections.abc import Sequence
 from functools import lru_cache
 from math import prod
-from typing import NamedTuple
+from numbers import Integral
+from typing import Any, NamedTuple
 
 from sympy import Add, Expr, Matrix, Mul, S, Symbol, expand
 
 from lvsym.derivation import Derivation
-from lvsym.errors import NotApplicable
+from lvsym.errors import LvsymError, NotApplicable
 from lvsym.model.core import Jump, Model
+from lvsym.model.values import sign_assumptions
 from lvsym.printing.notation import Ordered
 
 #: The exponent of each species, in species order: ``(2, 1)`` stands for ``H^2 P``.
 Index = tuple[int, ...]
+
+_HIGHEST_ORDER = 30
 
 
 def apply_generator(model: Model, f: Expr) -> Expr:
@@ -103,15 +107,20 @@ def require_polynomial_rates(model: Model) -> None:
             )
 
 
+def require_order(name: str, order: Any, least: int = 1) -> None:
+    whole = isinstance(order, Integral) and not isinstance(order, bool)
+    if not (whole and least <= order <= _HIGHEST_ORDER):
+        raise LvsymError(
+            f"{name} must be a whole number from {least} to {_HIGHEST_ORDER}, not {order!r}"
+        )
+
+
 def chain_derivation(model: Model, title: str) -> Derivation:
     """Begin a derivation about a jump chain, assuming that no rate is negative."""
-    from lvsym.model.values import sign_assumptions
-
     model.require("jumps", "undelayed")
     page = Derivation(model, title)
-    if not model.formal:
-        for assumption in sign_assumptions(model):
-            page.assume(assumption)
+    for assumption in sign_assumptions(model):
+        page.assume(assumption)
     return page
 
 

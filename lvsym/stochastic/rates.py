@@ -45,12 +45,20 @@ def rates(model: Model) -> Result:
         page.say(
             "The chain stays put over an interval with probability ",
             *(exp(-fresh_symbol(model, "I", "A", avoid=[total])), ", where the exponent is the "),
-            *("integral of ", total, " over it. The probabilities are those at the time of a jump."),
+            *(
+                "integral of ",
+                total,
+                " over it. The probabilities are those at the time of a jump.",
+            ),
         )
     else:
         page.keep("holding time", 1 / whole)
         page.say(
-            *("The chain waits for an exponential time of mean ", 1 / total, ", then takes a jump "),
+            *(
+                "The chain waits for an exponential time of mean ",
+                1 / total,
+                ", then takes a jump ",
+            ),
             *("with the probability in the table. It stops where ", total, " is zero."),
         )
     _conservation_laws(page, model)

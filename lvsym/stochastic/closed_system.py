@@ -1,0 +1,147 @@
+"""A closed system of moment equations in numbers: its path, its failures, its stationary point."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from itertools import islice
+
+import numpy as np
+from sympy import Expr, Float
+from sympy.core.function import AppliedUndef
+
+from lvsym.derivation import Derivation
+from lvsym.errors import NotApplicable
+from lvsym.model.core import TIME, Model
+from lvsym.model.values import completed
+from lvsym.numeric.finite_law import FiniteLaw, start_of, time_scale
+from lvsym.numeric.functions import state_function
+from lvsym.stochastic.moment_kinds import Kind, from_raw, indices, moment_symbol, to_raw
+
+_MOST_STEPS = 4000
+_MOST_EQUATIONS = 130
+#: How long the system is followed, in units of the model's fastest time at its start.
+_LONG = 1e7
+#: The growth of a mean, or of a root of a higher moment, that counts as a blow-up.
+_BLOWN_UP = 1e6
+
+
+@dataclass(frozen=True)
+class Fate:
+    """Where the system came to rest, if it did, and what went wrong on the way."""
+
+    rest: np.ndarray | None
+    troubles: tuple[str, ...]
+
+
+class ClosedSystem:
+    """``d moment/dt = sides[moment]``, for a model with every value and a numerical start."""
+
+    def __init__(self, model: Model, kind: Kind, order: int, sides: Mapping[Expr, Expr]) -> None:
+        self.model, self.kind = model, kind
+        self.indices = indices(len(model.species), order)
+        self.velocity = state_function(list(sides.values()), replace(model, species=tuple(sides)))
+        self.summaries = {
+            moment_symbol(model, "cumulant", n): n for n in self.indices if sum(n) <= 2
+        }
+        state = start_of(model)
+        self.orders = np.array([sum(n) for n in self.indices])
+        self.size = max(float(np.abs(state).max()), 1.0)
+        # A closure that divides by a mean is undefined at an empty start, so step just off it.
+        for nudge in (0.0, 1e-8):
+            law = FiniteLaw(model, np.stack([state, state + 1], 1), np.array([1 - nudge, nudge]))
+            self.start = np.array([law(moment) for moment in sides])
+            with np.errstate(all="ignore"):
+                if np.isfinite(self.velocity(0.0, self.start)).all():
+                    break
+
+    def summary(self, y: np.ndarray) -> dict[Expr, float]:
+        """Return the means, variances and covariances."""
+        given = dict(zip(self.indices, y, strict=True)).__getitem__
+        cumulants = from_raw("cumulant", to_raw(self.kind, given))
+        return {symbol: float(cumulants(n)) for symbol, n in self.summaries.items()}
+
+    def path(self, end: float) -> Iterator[tuple[float, np.ndarray]]:
+        """Yield the steps towards ``end``. The last holds ``nan`` if the moments blow up."""
+        from scipy.integrate import LSODA
+
+        floor = 1e-12 * self.size ** (self.orders - 1.0)
+        solver = LSODA(self.velocity, 0.0, self.start, end, rtol=1e-9, atol=floor)
+        while solver.status == "running":
+            with np.errstate(all="ignore"), warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                solver.step()
+                bounded = (np.abs(solver.y) ** (1 / self.orders) < _BLOWN_UP * self.size).all()
+            if solver.status == "failed" or not bounded:
+                yield solver.t, np.full_like(solver.y, np.nan)
+                return
+            yield solver.t, solver.y.copy()
+
+    def at(self, time: float) -> np.ndarray:
+        """Return the moments at a time, or ``nan`` if they do not get there."""
+        *_, (reached, y) = islice(self.path(time), 10 * _MOST_STEPS)
+        return y if reached == time else np.full_like(y, np.nan)
+
+    def fate(self) -> Fate:
+        end, troubles = _LONG * time_scale(self.model), dict[Expr, str]()
+        for time, y in islice(self.path(end), _MOST_STEPS):
+            if np.isnan(y).any():
+                return Fate(None, (*troubles.values(), f"blows up by t = {time:.3g}"))
+            for symbol in self._negative(y):
+                troubles.setdefault(symbol, f"makes {symbol} negative at t = {time:.3g}")
+        return Fate(self._polished(y), tuple(troubles.values()))
+
+    def _negative(self, y: np.ndarray) -> Iterator[Expr]:
+        summary = self.summary(y)
+        size = max(self.size, *np.abs(y[self.orders == 1]))
+        for symbol, n in self.summaries.items():
+            if max(n) == sum(n) and summary[symbol] < -1e-8 * size ** sum(n):
+                yield symbol
+
+    def _polished(self, y: np.ndarray) -> np.ndarray | None:
+        """Return the rest point beside ``y`` by Newton's method, if ``y`` is all but at one."""
+        scale = max(1.0, *np.abs(y[self.orders == 1])) ** self.orders
+        steps = 1e-6 * np.diag(scale)
+        with np.errstate(all="ignore"):
+            ahead, behind = (self.velocity(0.0, y[:, None] + sign * steps) for sign in (1, -1))
+            slopes = (ahead - behind) / 2e-6 / scale[:, None]
+            if not np.isfinite(slopes).all():
+                return None
+            # Least squares leaves alone the directions that a conservation law fixes.
+            inverse, rest = np.linalg.pinv(slopes, 1e-9), y
+            for _ in range(3):
+                rest = rest - scale * (inverse @ (self.velocity(0.0, rest) / scale))
+            left = np.abs(self.velocity(0.0, rest) / scale).max()
+        near = np.abs((rest - y) / scale).max() < 1e-4
+        return rest if near and left <= 1e-11 * np.abs(slopes).max() else None
+
+
+def describe_fate(page: Derivation, kind: Kind, order: int, sides: Mapping[Expr, Expr]) -> None:
+    """Follow the system at the model's values; add its stationary point, or warnings."""
+    model = page.model
+    unvalued = {p for side in sides.values() for p in side.free_symbols} - {*sides, *model.values}
+    if unvalued - {TIME} or any(e.has(AppliedUndef) for e in model.expressions):
+        page.say("With a value for each parameter, the closed system is followed in numbers too.")
+        return
+    if len(sides) > _MOST_EQUATIONS or TIME in unvalued:
+        page.say("This system has not been searched for a stationary point, nor for a blow-up.")
+        return
+    try:
+        valued, _ = completed(model)
+        system = ClosedSystem(valued, kind, order, sides)
+        fate = system.fate()
+    except NotApplicable as reason:
+        page.say(f"The closed system could not be followed in numbers: {reason}.")
+        return
+    start = ", ".join(f"{x} = {valued.initial[x]}" for x in model.species)
+    for trouble in fate.troubles:
+        page.warn(f"At the model's values, from {start}, the closed system {trouble}.")
+    if fate.rest is None:
+        page.say(f"At the model's values, from {start}, it was not found to come to rest.")
+        return
+    page.say(f"At the model's values, from {start}, it comes to rest at this stationary point.")
+    summary = system.summary(fate.rest)
+    largest = max(1.0, *map(abs, summary.values()))
+    found = {m: Float(0 if abs(v) < 1e-12 * largest else v) for m, v in summary.items()}
+    page.table(["moment", "value"], [[m, f"{float(value):.8g}"] for m, value in found.items()])
+    for moment, value in (dict(zip(sides, map(Float, fate.rest), strict=True)) | found).items():
+        page.keep(f"stationary {moment.name}", value)

@@ -1,0 +1,40 @@
+"""Formulas that are kept in a result, but are too long to put on its page."""
+
+from collections.abc import Mapping
+
+from sympy import Expr
+
+from lvsym.derivation import Derivation
+from lvsym.printing.blocks import Relation
+
+#: About the most operations in a formula that is displayed.
+LONGEST_SHOWN = 150
+
+
+def is_short(*expressions: Expr, most: int = LONGEST_SHOWN) -> bool:
+    """Return whether the expressions have few nodes, without walking all of a long one."""
+    waiting, left = list(expressions), 2 * most
+    while waiting and left >= 0:
+        waiting.extend(waiting.pop().args)
+        left -= 1
+    return left >= 0
+
+
+def show_if_short(
+    page: Derivation,
+    values: Mapping[Expr, Expr],
+    relation: Relation = "=",
+    prefix: str = "",
+    most: int = LONGEST_SHOWN,
+) -> None:
+    """Keep each value under the name of its symbol; display the short ones and name the others."""
+    long = []
+    for symbol, value in values.items():
+        if is_short(value, most=most):
+            page.show(prefix + symbol.name, symbol, value, relation)
+        else:
+            page.keep(prefix + symbol.name, value)
+            long.append(prefix + symbol.name)
+    if long:
+        names = ", ".join(long[:6]) + ", ..." * (len(long) > 6)
+        page.say(f"Too long to print, but held in the result and in its JSON: {names}.")

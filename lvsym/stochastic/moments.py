@@ -1,0 +1,171 @@
+"""The topic ``moments``: moment equations, left open or closed."""
+
+from functools import partial
+from math import comb
+from typing import Any, get_args
+
+from sympy import Add, Expr, S
+
+from lvsym.derivation import Derivation
+from lvsym.errors import LvsymError, NotApplicable
+from lvsym.model.core import Model
+from lvsym.printing.blocks import listed
+from lvsym.printing.notation import Dot, Ordered
+from lvsym.result import Result
+from lvsym.stochastic.closures import Closure, ClosureName, closure_named
+from lvsym.stochastic.generator import (
+    assume_no_explosion,
+    chain_derivation,
+    has_polynomial_rates,
+    require_order,
+)
+from lvsym.stochastic.moment_equations import MomentEquations, Side
+from lvsym.stochastic.moment_kinds import Kind, indices
+from lvsym.stochastic.moment_ring import Polynomial
+
+_MOST_EQUATIONS = 5000
+#: In a longer system than this, terms print in SymPy's order, which is quicker to build.
+_MOST_ORDERED = 60
+_TITLES = {
+    "raw": "Moment equations",
+    "central": "Central moment equations",
+    "factorial": "Factorial moment equations",
+    "cumulant": "Cumulant equations",
+}
+
+
+def moments(
+    model: Model,
+    order: int = 2,
+    kind: Kind = "raw",
+    closure: ClosureName | None = None,
+    taylor: int | None = None,
+) -> Result:
+    """The equations ``d E[f]/dt = E[L f]`` of all moments up to an order, and whether they close.
+
+    order: the highest order of moment.
+    kind: "raw", "central", "factorial" or "cumulant". At order 1 each is the mean.
+    closure: how to write the moments above ``order`` in those up to it: "mean-field" (products
+        of means), "zero" (no central moments), "normal" (no cumulants), "poisson", "log-normal",
+        "gamma" or "derivative-matching". At the model's values the closed system is then followed
+        from the start, to find its stationary point or warn of a negative variance or a blow-up.
+    taylor: the order at which rates that are not polynomials are expanded about the means. With
+        a closure it defaults to ``order``. Without either, such rates stay inside ``E[...]`` and
+        the equations are exact.
+
+    Names: ``d E[H]/dt``, ``d E[H*P]/dt``, ``d E[H^2]/dt``; ``d Var[H]/dt``, ``d Cov[H,P]/dt``,
+    ``d E[(H-E[H])^3]/dt``; ``d E[H*(H-1)]/dt``; ``d K[H,H,P]/dt``; and ``closes``, whether the
+    system closes without help. A closure adds ``open d E[H]/dt``, each moment that it replaces,
+    such as ``E[H^2*P]``, and the numbers ``stationary E[H]``, ``stationary Var[H]`` and
+    ``stationary Cov[H,P]``.
+    """
+    chosen = _validated(model, order, kind, closure, taylor)
+    page = chain_derivation(model, _TITLES[kind])
+    if has_polynomial_rates(model):
+        taylor = None
+    elif chosen and taylor is None:
+        taylor = order
+    system = MomentEquations(model, kind, taylor)
+    sides = {system.symbol(n): system.derivative(n) for n in indices(len(model.species), order)}
+    beyond = system.beyond(list(sides.values()), order)
+    page.keep("closes", S(not beyond and taylor is None))
+    assume_no_explosion(page)
+    page.say(_opening(kind))
+    approximations = []
+    if taylor is not None:
+        approximations.append(f"Taylor expansion of order {taylor}")
+        page.say(f"Rates that are not polynomials are expanded about the means, to order {taylor}.")
+    if chosen and beyond:
+        approximations.append(f"{chosen.name} closure at order {order}")
+        _closed(page, system, sides, chosen, order, beyond)
+    else:
+        _open(page, system, sides, beyond, keep_open=bool(chosen))
+        chosen = None
+    from lvsym.stochastic.moment_checks import check_equations
+
+    check = partial(check_equations, kind, order, chosen and chosen.name, taylor)
+    return page.result(check, "; ".join(approximations) or None)
+
+
+def _validated(model: Model, order: int, kind: str, closure: Any, taylor: Any) -> Closure | None:
+    require_order("order", order)
+    if taylor is not None:
+        require_order("taylor", taylor, least=0)
+    if kind not in get_args(Kind):
+        raise LvsymError(f"kind must be one of {', '.join(get_args(Kind))}, not {kind!r}")
+    if (count := comb(len(model.species) + order, order) - 1) > _MOST_EQUATIONS:
+        raise NotApplicable(f"it would take {count:,} equations; ask for a lower order")
+    chosen = None if closure is None else closure_named(closure)
+    if chosen and order < chosen.least_order:
+        raise LvsymError(f"the {chosen.name} closure needs order {chosen.least_order} or more")
+    return chosen
+
+
+def _opening(kind: Kind) -> str:
+    opening = (
+        "The mean of a function of the state changes at the mean of each rate times the step that "
+        "its jump makes in the function."
+    )
+    if kind in ("raw", "factorial"):
+        return opening
+    return f"{opening} The chain rule carries this to {kind.replace('central', 'central moment')}s."
+
+
+def _show(page: Derivation, moment: Expr, terms: list[Expr], exact: bool, short: bool) -> None:
+    right = Ordered(*terms) if short else Add(*terms)
+    page.show(f"d {moment.name}/dt", Dot(moment), right, "=" if exact else "approx")
+
+
+def _open(
+    page: Derivation,
+    system: MomentEquations,
+    sides: dict[Expr, Side],
+    beyond: list[int],
+    keep_open: bool,
+) -> None:
+    for moment, side in sides.items():
+        terms = system.terms(side)
+        _show(page, moment, terms, system.taylor is None, len(sides) <= _MOST_ORDERED)
+        if keep_open:
+            page.keep(f"open d {moment.name}/dt", Add(*terms))
+    needed = [system.ring.symbols[v] for v in beyond]
+    if not needed:
+        page.say("The system is closed" + (", and needs no closure." if keep_open else "."))
+    elif len(needed) > 5:
+        others = f" and {len(needed) - 3} other moments."
+        page.say("The system does not close: it needs ", *listed(needed[:3], ", "), others)
+    else:
+        page.say("The system does not close: it needs ", *listed(needed), ".")
+
+
+def _closed(
+    page: Derivation,
+    system: MomentEquations,
+    sides: dict[Expr, Side],
+    closure: Closure,
+    order: int,
+    beyond: list[int],
+) -> None:
+    from lvsym.stochastic.closed_system import describe_fate
+
+    rule = system.closing_rule(closure, order, beyond)
+    page.direct(f"closure {closure.name}")
+    page.say(
+        f"The system does not close. The {closure.name} closure supposes that, above order "
+        f"{order}, {closure.statement}:"
+    )
+    for variable, value in rule.items():
+        symbol = system.ring.symbols[variable]
+        written = system.ring.expression(value) if isinstance(value, Polynomial) else value
+        page.show(symbol.name, symbol, written, "approx")
+    if not closure.polynomial:
+        page.assume("The moments by which the closure divides are not zero.")
+    page.say("That gives a closed system:")
+    closed = {}
+    for moment, side in sides.items():
+        terms = system.closed_terms(side, rule)
+        exact = system.taylor is None and not system.beyond([side], order)
+        _show(page, moment, terms, exact, len(sides) <= _MOST_ORDERED)
+        page.keep(f"open d {moment.name}/dt", Add(*system.terms(side)))
+        closed[moment] = Add(*terms)
+    describe_fate(page, system.kind, order, closed)

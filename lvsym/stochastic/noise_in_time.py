@@ -1,0 +1,191 @@
+"""The topic ``noise_in_time``: the linear noise approximation from the start."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+from sympy import Add, Expr, Function, Matrix, S, Symbol
+
+from lvsym.algebra.function_field import Ratio, TooLong
+from lvsym.derivation import Derivation
+from lvsym.errors import NotApplicable
+from lvsym.model.core import TIME, Model
+from lvsym.model.fresh import fresh_name, fresh_symbol
+from lvsym.printing.notation import Dot, Ordered, cumulant, mean, plain
+from lvsym.result import Result
+from lvsym.stochastic.generator import chain_derivation, jump_moment
+from lvsym.stochastic.laplace import Laplace, NoClosedForm
+from lvsym.stochastic.linear_noise import free_covariance, species_pairs
+from lvsym.stochastic.long_formulas import is_short, show_if_short
+from lvsym.stochastic.lyapunov_equation import covariance_flow
+from lvsym.stochastic.moment_solution import define_roots, with_symbolic_start
+from lvsym.stochastic.near_equilibrium import (
+    APPROXIMATION,
+    Fluctuations,
+    describe,
+    fluctuations,
+    require_stable,
+)
+from lvsym.stochastic.noise_checks import check_in_time
+
+_MOST_SPECIES = 12
+_MOST_SOLVED = 5
+
+
+def noise_in_time(model: Model, at: str | None = None) -> Result:
+    """The normal law of the linear noise approximation in time, and its autocovariances.
+
+    Along the path of the rate equations ``dS/dt = A S + S A^T + D``. With ``A`` and ``D`` frozen
+    at an equilibrium the mean is ``x* + exp(A t) (x(0) - x*)``, and the covariance is the integral
+    of ``exp(A u) D exp(A^T u)`` from 0 to ``t``. About a neutral centre it grows linearly. About a
+    stable point the stationary autocovariance is ``exp(A tau) S``, for ``tau >= 0``. A species with
+    no start gets a symbol such as ``H_0``. The closed forms need a characteristic polynomial whose
+    irreducible factors, and those for the sums of two eigenvalues, have degree 1 or 2.
+
+    at: the equilibrium, as in ``linear_noise``.
+
+    Names: ``d E[H]/dt``, ``d Var[H]/dt`` and ``d Cov[H,P]/dt`` along the path; ``E[H]``, ``Var[H]``
+    and ``Cov[H,P]`` in ``t``; ``growth Var[H]``, the slope about a neutral centre; and ``C[H,P]``,
+    the covariance of ``H(t + tau)`` with ``P(t)``.
+    """
+    model.require("jumps", "undelayed")
+    if len(model.species) > _MOST_SPECIES:
+        raise NotApplicable(f"it writes every covariance out, for at most {_MOST_SPECIES} species")
+    model = with_symbolic_start(model)
+    page = chain_derivation(model, "Linear noise in time")
+    lag = fresh_symbol(model, "tau", "u", "s", nonnegative=True)
+    _along_the_path(page)
+    try:
+        near = fluctuations(model, at)
+    except NotApplicable as reason:
+        page.say(f"There is no solution about an equilibrium: {reason}.")
+        return page.result(partial(check_in_time, None, lag), APPROXIMATION)
+    letters = describe(page, near)
+    roots = _about_the_equilibrium(page, near, lag, [lag, *letters])
+    result = page.result(partial(check_in_time, near.point, lag), APPROXIMATION)
+    rule = {**{x: value.xreplace(near.stars) for x, value in roots.items()}, **near.stars}
+    named = {k: v if k.startswith("starred") else v.xreplace(rule) for k, v in result.named.items()}
+    return replace(result, named=named)
+
+
+def _along_the_path(page: Derivation) -> None:
+    model = page.model
+    means = {x: mean(model, x) for x in model.species}
+    slopes = Matrix(model.right_sides).jacobian(model.species).xreplace(means)
+
+    def moved(i: int, y: Symbol) -> Iterator[Expr]:
+        return (slopes[i, k] * cumulant(model, x, y) for k, x in enumerate(model.species))
+
+    page.say(
+        "The law is taken to be normal. Its mean follows the rate equations, and its covariance is "
+        "carried by their Jacobian and fed by the jumps:"
+    )
+    for x, moment in means.items():
+        page.show(f"d {moment}/dt", Dot(moment), jump_moment(model, x).xreplace(means), "approx")
+    for i, j, moment in species_pairs(model):
+        x, y = model.species[i], model.species[j]
+        carried = [2 * term for term in moved(i, y)] if i == j else [*moved(i, y), *moved(j, x)]
+        right = Ordered(*carried, jump_moment(model, x, y).xreplace(means))
+        page.show(f"d {moment}/dt", Dot(moment), right, "approx")
+
+
+class _Frozen:
+    """The linear equations with the drift and the noise frozen at the equilibrium."""
+
+    def __init__(self, near: Fluctuations, avoid: list[Symbol]) -> None:
+        model = near.model
+        gaps = [model.initial[x] - near.state[x] for x in near.free]
+        built = [*near.drift, *near.noise, *gaps]
+        self.near, self.laplace = near, Laplace(model, built, near.values, near.known, avoid)
+        field = self.laplace.field
+        self.gaps = list(map(field, gaps))
+        self.drift, self.noise, self.spread = (
+            [list(map(field, row)) for row in matrix.tolist()]
+            for matrix in (near.drift, near.noise, near.spread)
+        )
+
+    def relaxing(self, start: list[Ratio]) -> list[Expr]:
+        """Return ``exp(A t) start``, for every species."""
+        flow = {i: dict(enumerate(row)) for i, row in enumerate(self.drift)}
+        solved = self.laplace.transforms(flow, {}, dict(enumerate(start)))
+        sums = (sum(w * solved[k] for k, w in enumerate(row)) for row in self.spread)
+        return [self.laplace.inverse(transform).value for transform in sums]  # type: ignore[arg-type]
+
+    def means(self) -> dict[Expr, Expr]:
+        model, deviations = self.near.model, self.relaxing(self.gaps)
+        return {
+            mean(model, x): Ordered(self.near.local(x), *_terms(deviation))
+            for x, deviation in zip(model.species, deviations, strict=True)
+        }
+
+    def covariances(self) -> tuple[dict[Expr, Expr], dict[Expr, Expr]]:
+        """Return the covariances, and the part of each that is a polynomial in time."""
+        flow = covariance_flow(self.drift)
+        solved = self.laplace.transforms(flow, {(i, j): self.noise[i][j] for i, j in flow}, {})
+        found = {}
+        for i, j, moment in species_pairs(self.near.model):
+            terms = (
+                v * w * solved[min(k, l), max(k, l)]
+                for k, v in enumerate(self.spread[i])
+                for l, w in enumerate(self.spread[j])
+            )
+            found[moment] = self.laplace.inverse(sum(terms, self.laplace.field(0)))
+        return {m: s.value for m, s in found.items()}, {m: s.constant for m, s in found.items()}
+
+    def autocovariances(self) -> dict[tuple[Symbol, Symbol], Expr]:
+        species = self.near.model.species
+        columns = (free_covariance(self.near) * self.near.spread.T).T.tolist()
+        lagged = [self.relaxing(list(map(self.laplace.field, column))) for column in columns]
+        return {(x, y): lagged[j][i] for i, x in enumerate(species) for j, y in enumerate(species)}
+
+
+def _terms(e: Expr) -> tuple[Expr, ...]:
+    return e.args if isinstance(e, Ordered) else (e,)
+
+
+def _about_the_equilibrium(
+    page: Derivation, near: Fluctuations, lag: Symbol, avoid: list[Symbol]
+) -> dict[Symbol, Expr]:
+    """Write the solution, and return the square roots in which it is written."""
+    frozen = _Frozen(near, avoid)
+    try:
+        if len(near.free) > _MOST_SOLVED:
+            raise TooLong
+        means, (covariances, secular) = frozen.means(), frozen.covariances()
+        stable = require_stable(page, near, "stationary autocovariance")
+        lagged = frozen.autocovariances() if stable else {}
+    except NoClosedForm:
+        page.warn("There is no closed form in time: the modes are roots of a cubic, or worse.")
+        return {}
+    except (TooLong, NotApplicable, ZeroDivisionError):
+        page.warn("The closed form in time is too long to be of use.")
+        return {}
+    define_roots(page, frozen.laplace)
+    page.say("With both matrices frozen there, and from the start with no variance,")
+    show_if_short(page, means | covariances, "approx")
+    if "centre" in near.stability[1]:
+        slopes = {m: plain(part).diff(TIME) for m, part in secular.items()}
+        slopes = {m: near.local(slope) for m, slope in slopes.items()}
+        page.say("Apart from oscillations, the covariances grow linearly, at these rates.")
+        page.table(["moment", "growth"], [[m, slope] for m, slope in slopes.items()])
+        for moment, slope in slopes.items():
+            page.keep(f"growth {moment}", slope)
+    if lagged:
+        _show_lagged(page, lagged, lag)
+    return frozen.laplace.roots
+
+
+def _show_lagged(page: Derivation, lagged: dict[tuple[Symbol, Symbol], Expr], lag: Symbol) -> None:
+    letter = fresh_name(page.model, "C", "R", "Gamma")
+    page.say(
+        *("In the stationary state, the covariance of the first species at time ", Add(TIME, lag)),
+        *(" with the second at time ", TIME, " is"),
+    )
+    for (x, y), value in lagged.items():
+        name, value = f"C[{x},{y}]", S(value).xreplace({TIME: lag})
+        if is_short(value):
+            page.define(name, Function(f"{letter}_{x}_{y}")(lag), value)
+        else:
+            page.keep(name, value)
+    if not all(map(is_short, lagged.values())):
+        page.say("Those too long to print are held in the result and in its JSON.")
