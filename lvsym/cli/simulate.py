@@ -97,16 +97,16 @@ def run(arguments: Namespace) -> int:
     if suffix == ".csv":
         write_whole(arguments.output, (runs_csv if runs_written else statistics_csv)(ensemble))
     else:
-        write_whole(arguments.output, _plot(ensemble, suffix))
+        _save_plot(ensemble, arguments.output)
     print(f"{ensemble.title}; wrote {arguments.output}")
     return 0
 
 
-def _plot(ensemble: "Ensemble", suffix: str) -> bytes:
+def _save_plot(ensemble: "Ensemble", path: str) -> None:
     from lvsym.report import plots
-    from lvsym.report.pictures.canvas import image, unseen_axes
+    from lvsym.report.pictures.canvas import unseen_axes
 
-    return image(plots.ensemble(ensemble, ax=unseen_axes()), suffix.removeprefix("."))
+    plots.save(plots.ensemble(ensemble, ax=unseen_axes()), path)
 
 
 def _suffix(arguments: Namespace) -> str:

@@ -168,12 +168,11 @@ def _fingerprints(model, sides):
     """Return each polynomial at a point of whole numbers, with ``E[m]`` read as ``m``."""
     import sympy
 
-    from lvsym.printing.notation import mean
+    from lvsym.printing.notation import Statistic
 
     symbols = *model.species, *model.parameters
     point = {s: sympy.Integer(sympy.prime(10 + 7 * k)) for k, s in enumerate(symbols)}
-    expectation = type(mean(model.species[0]))
-    plain = (side.xreplace({e: e.args[0] for e in side.atoms(expectation)}) for side in sides)
+    plain = (side.xreplace({e: e.operands[0] for e in side.atoms(Statistic)}) for side in sides)
     return sorted(int(side.xreplace(point)) for side in plain)
 
 

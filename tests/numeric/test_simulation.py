@@ -11,6 +11,7 @@ from scipy import integrate, linalg, stats
 import lvsym
 from lvsym import LvsymError, parse, simulate
 from lvsym.model.core import TIME, Jump
+from lvsym.numeric.truncated import law_at
 from tests.strategies import jump_models
 
 DEATH = "X -> ; mu*X\nX = 20; mu = 1/2"
@@ -92,6 +93,25 @@ def test_means_of_first_order_networks_follow_their_rate_equations(model):
     ensemble = simulate(model, [0.7], runs=3000, seed=4, engine="numpy")
     path = simulate(model, [0.7], method="ode").counts[0]
     assert (abs(ensemble.mean - path) <= 5 * ensemble.mean_error + 1e-8).all()
+
+
+@pytest.mark.slow
+@given(jump_models())
+def test_random_networks_have_the_moments_of_their_master_equation(model):
+    law = law_at(model, 0.1, tolerance=1e-9)
+    for engine in ("numpy", "numba"):
+        ensemble = simulate(model, [0.1], runs=20_000, seed=12, engine=engine)
+        assert (abs(ensemble.mean - law.mean()) <= 5 * ensemble.mean_error + 1e-3).all()
+        gap = abs(ensemble.covariance - law.covariance())
+        assert (gap <= 5 * ensemble.covariance_error + 1e-3).all()
+
+
+@pytest.mark.slow
+def test_a_long_run_settles_to_the_quasi_stationary_moments():
+    ensemble = simulate(lvsym.load("volterra-gause-witt"), [0.6], runs=20_000, seed=13)
+    assert abs(ensemble.mean[0, 0] - 101.056997) < 4 * ensemble.mean_error[0, 0]
+    gaps = ensemble.covariance[0, 1] - [-103.241983, 193.472786]
+    assert (abs(gaps) < 4 * ensemble.covariance_error[0, 1]).all()
 
 
 def test_many_colonies_keep_their_total_and_spread_by_bessel_functions(either_engine):
