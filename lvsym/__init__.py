@@ -16,7 +16,7 @@ _HOMES = {
     "Result": "result",
     "load": "model.load",
     "parse": "model.lv.reader",
-    "colonies": "spatial.colonies",
+    "colonies": "model.colonies",
     "linearise": "stochastic.linearise",
     "simulate": "numeric.simulation",
     "sweep": "numeric.sweep",
@@ -25,7 +25,7 @@ _HOMES = {
     "write_report": "report.writing",
 }
 
-__all__ = ["LvsymError", *_HOMES, *_TOPICS, "plot"]  # noqa: F822
+__all__ = ["LvsymError", *_HOMES, *_TOPICS, "plot"]
 
 
 def __getattr__(name: str) -> Any:
@@ -37,8 +37,15 @@ def __getattr__(name: str) -> Any:
         value = importlib.import_module("lvsym.report.plots")
     else:
         raise AttributeError(f"module 'lvsym' has no attribute '{name}'")
+    importlib.import_module("lvsym.model.core").Model._notebook_view = _model_markdown
     globals()[name] = value
     return value
+
+
+def _model_markdown(model: Any) -> str:
+    from lvsym.printing.markdown_blocks import model_markdown
+
+    return model_markdown(model)
 
 
 def __dir__() -> list[str]:

@@ -1,16 +1,24 @@
 """``Result``: what every derivation returns."""
 
+import json
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
+
+from sympy import Basic
 
 from lvsym.algebra.limits import DEFAULT_SECONDS, within
 from lvsym.errors import LvsymError, NotApplicable, OutOfTime
 from lvsym.model.core import Model
 from lvsym.model.names import GREEK, suggestion
 from lvsym.numeric.check import Check, Comparison, Trial
-from lvsym.printing.blocks import Block, Prose
+from lvsym.printing.blocks import Block, Directive, Prose, listed
+from lvsym.printing.latex_blocks import LatexWriter
+from lvsym.printing.markdown_blocks import markdown_escaped, to_markdown
+from lvsym.printing.model_blocks import domain
+from lvsym.printing.text import Formula, prose_text
+from lvsym.printing.text_blocks import to_plain_text, window_width
 
 #: Holds the values of a result against numerics. It yields comparisons, and strings as notes.
 Checker = Callable[["Result", Trial], Iterable[Comparison | str]]
@@ -82,26 +90,23 @@ class Result(Mapping[str, Any]):
 
     @property
     def assumptions(self) -> tuple[str, ...]:
-        """What the result rests on, as sentences of plain text."""
-        from lvsym.printing.text import prose_text
-
-        return tuple(prose_text(premise, self.model) for premise in self.premises)
+        """What the result rests on, as plain text."""
+        return tuple(prose_text(each, self.model) for each in (*domain(self.model), *self.premises))
 
     def latex(self) -> str:
         """Return a LaTeX fragment that needs ``amsmath`` and ``amssymb``."""
-        from lvsym.printing.latex_blocks import result_latex
-
-        return result_latex(self)
+        return LatexWriter(self.model).write(result_blocks(self), self.topic)
 
     def _repr_markdown_(self) -> str:
-        from lvsym.printing.markdown_blocks import result_markdown
+        return (
+            f"**{markdown_escaped(self.title)}**\n\n{to_markdown(result_blocks(self), self.model)}"
+        )
 
-        return result_markdown(self)
+    def _repr_latex_(self) -> str:
+        return self.latex()
 
     def __repr__(self) -> str:
-        from lvsym.printing.text_blocks import result_text
-
-        return result_text(self)
+        return f"{self.title}\n{to_plain_text(result_blocks(self), self.model, window_width())}"
 
     def subs(self, replacements: Mapping[Any, Any] | None = None, /, **named: Any) -> "Result":
         """Return the result with values put in, as in ``subs(c=1)`` or ``subs({"lambda": "mu"})``.
@@ -150,12 +155,14 @@ class Result(Mapping[str, Any]):
     def _check(self, box: Mapping[str, int] | None, runs: int, seed: int) -> Check:
         from lvsym.model.values import completed
 
-        model, picked = completed(self.model)
+        parts = (part for premise in self.premises for part in premise.parts)
+        wanted = [part for part in parts if isinstance(part, Basic) and part.is_Relational]
         found: list[Comparison | str] = []
-        if picked:
-            choices = ", ".join(f"{symbol} = {value}" for symbol, value in picked.items())
-            found.append(f"The model gives no value, so the check picked {choices}.")
         try:
+            model, picked = completed(self.model, wanted)
+            if picked:
+                choices = ", ".join(f"{symbol} = {value}" for symbol, value in picked.items())
+                found.append(f"The model gives no value, so the check picked {choices}.")
             for outcome in self.checker(self, Trial(model, box, runs, seed)):
                 found.append(outcome)
         except NotApplicable as error:
@@ -164,3 +171,24 @@ class Result(Mapping[str, Any]):
             tuple(each for each in found if isinstance(each, Comparison)),
             tuple(each for each in found if isinstance(each, str)),
         )
+
+
+def setting_directives(model: Model) -> list[Block]:
+    """Tell the checker which values were put into the model."""
+    formula = Formula(model).doprint
+    return [Directive(f"assume {name} = {formula(value)}") for name, value in model.fixed.items()]
+
+
+def result_blocks(result: Result, alone: bool = True) -> list[Block]:
+    """Return the steps of a result, then its warnings, its standing and its assumptions.
+
+    Within a sheet it is not ``alone``, and what holds for the whole model is said elsewhere.
+    """
+    options = json.dumps(dict(result.options), default=str) if result.options else ""
+    blocks = setting_directives(result.model) if alone else []
+    blocks += [Directive(f"topic {result.topic} {options}")] if result.topic else []
+    blocks += [*result.steps, *(Prose((f"Warning: {warning}",)) for warning in result.warnings)]
+    standing = "Exact." if result.exact else f"Approximation: {result.approximation}."
+    premises = [*(domain(result.model) if alone else ()), *result.premises]
+    assumed = (" Assumptions: ", *listed(premises, "; ", "; "), ".") if premises else ()
+    return [*blocks, Prose((standing, *assumed))]

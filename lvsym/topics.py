@@ -38,9 +38,17 @@ class Topic:
         _, *options = inspect.signature(self.function, eval_str=True).parameters.values()
         return {option.name: option for option in options}
 
+    def function_for(self, model: "Model") -> Callable[..., "Result"]:
+        """Return the function, or the one that gives its results for a model in space."""
+        if model.layout is None:
+            return self.function
+        from lvsym.spatial.routes import routed
+
+        return routed(self.name, model) or self.function
+
     def derive(self, model: "Model", /, **options: Any) -> "Result":
         """Run the topic in this process, with no time limit."""
-        result = self.function(model, **options)
+        result = self.function_for(model)(model, **options)
         again = functools.partial(self.derive, **options)
         return replace(result, topic=self.name, options=options, rederive=again)
 
@@ -66,7 +74,9 @@ class Topic:
             except LvsymError as error:
                 raise type(error)(f"{self.name}: {error}") from None
 
-        limit = inspect.Parameter("timeout", inspect.Parameter.KEYWORD_ONLY, default=DEFAULT_SECONDS)
+        limit = inspect.Parameter(
+            "timeout", inspect.Parameter.KEYWORD_ONLY, default=DEFAULT_SECONDS
+        )
         call.__signature__ = signature.replace(parameters=[*signature.parameters.values(), limit])  # type: ignore[attr-defined]
         call.__module__ = "lvsym"
         return call

@@ -6,6 +6,8 @@ one, and a fresh interpreter elsewhere, where the jobs themselves must pickle to
 """
 
 import contextlib
+import copyreg
+import io
 import os
 import pickle
 import queue
@@ -95,12 +97,34 @@ def _serve(seconds: float, jobs: Sequence[Callable[[], Any]], pipe: IO[bytes]) -
         with warnings.catch_warnings(record=True) as raised:
             outcome = _outcome(job)
         try:
-            message = pickle.dumps((outcome, [each.message for each in raised]))
+            message = _pickled((outcome, [each.message for each in raised]))
         except Exception:
             message = pickle.dumps((RuntimeError(traceback.format_exc()), []))
         _end_after(0)
         pipe.write(len(message).to_bytes(8) + message)
         pipe.flush()
+
+
+def _pickled(value: Any) -> bytes:
+    """Pickle sums, products and powers as they are built: quicker, and factored forms stay so."""
+    from sympy import Add, Mul, Pow
+
+    def parts(expr: Any) -> tuple[Any, ...]:
+        return _as_built, (type(expr), expr.args, expr.is_commutative)
+
+    buffer = io.BytesIO()
+    pickler = pickle.Pickler(buffer, pickle.HIGHEST_PROTOCOL)
+    pickler.dispatch_table = {**copyreg.dispatch_table, Add: parts, Mul: parts, Pow: parts}
+    pickler.dump(value)
+    return buffer.getvalue()
+
+
+def _as_built(kind: type, args: tuple[Any, ...], commutative: bool) -> Any:
+    from sympy import Expr
+
+    expr = Expr.__new__(kind, *args)
+    expr.is_commutative = commutative
+    return expr
 
 
 def _end_after(seconds: float) -> None:
@@ -170,9 +194,8 @@ def _forked(
 def _spawned(
     seconds: float, jobs: Sequence[Callable[[], Any]]
 ) -> contextlib.AbstractContextManager[Receiver]:
-    child = subprocess.Popen(
-        [sys.executable, "-m", __name__], stdin=subprocess.PIPE, stdout=subprocess.PIPE
-    )
+    command = [sys.executable, "-c", f"import {__name__} as limits; limits._serve_parent()"]
+    child = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
     assert child.stdin is not None and child.stdout is not None
     with child.stdin as pipe:
         pickle.dump((seconds, list(jobs)), pipe)
@@ -184,7 +207,7 @@ def _spawned(
     return _listening(child.stdout, end_child)
 
 
-if __name__ == "__main__":
-    _answers, sys.stdout = sys.stdout.buffer, sys.stderr
-    _seconds, _jobs = pickle.load(sys.stdin.buffer)
-    _serve(_seconds, _jobs, _answers)
+def _serve_parent() -> None:
+    answers, sys.stdout = sys.stdout.buffer, sys.stderr
+    seconds, jobs = pickle.load(sys.stdin.buffer)
+    _serve(seconds, jobs, answers)

@@ -1,9 +1,9 @@
 """``Model`` and ``Jump``: immutable data that knows no derivation."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Literal, TypeVar
+from typing import Any, ClassVar, Literal, TypeVar
 
 from sympy import Add, Basic, Expr, Function, S, Symbol
 
@@ -112,6 +112,9 @@ class Model:
     description: str = field(default="", compare=False)
     warnings: tuple[str, ...] = field(default=(), compare=False)
 
+    # Printing depends on models and not the reverse, so the package hands this in.
+    _notebook_view: ClassVar[Callable[["Model"], str | None]] = lambda model: None
+
     def __post_init__(self) -> None:
         for name in ("initial", "values", "totals", "definitions", "latex_names", "fixed"):
             object.__setattr__(self, name, FrozenMap(getattr(self, name)))
@@ -138,10 +141,8 @@ class Model:
         species, parameters = (", ".join(map(str, s)) for s in (self.species, self.parameters))
         return f"<Model {self.name}: {self.kind}; species {species}; parameters {parameters}>"
 
-    def _repr_markdown_(self) -> str:
-        from lvsym.report.notebook import model_markdown
-
-        return model_markdown(self)
+    def _repr_markdown_(self) -> str | None:
+        return Model._notebook_view(self)
 
     def change_vector(self, jump: Jump) -> tuple[int, ...]:
         """Return the steps of a jump in species order."""

@@ -44,9 +44,9 @@ class Directive:
 Block = Prose | Equation | Table | Directive
 
 
-def listed(items: Sequence[Part], last: str = " and ") -> list[Part]:
+def listed(items: Sequence[Part], last: str = " and ", comma: str = ", ") -> list[Part]:
     """Return the parts of ``a, b and c``."""
     parts: list[Part] = []
     for number, item in enumerate(items):
-        parts += [last if number == len(items) - 1 else ", ", item] if number else [item]
+        parts += [last if number == len(items) - 1 else comma, item] if number else [item]
     return parts

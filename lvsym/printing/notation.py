@@ -110,3 +110,7 @@ class Operator(Expr):
 
     def __new__(cls, name: str | Symbol, *operands: Any) -> "Operator":
         return Expr.__new__(cls, Symbol(str(name)), *map(S, operands))
+
+
+class Reaction(Basic):
+    """``Reaction(H + P, 2*P)`` is ``H + P -> 2 P``; an empty side is 0."""

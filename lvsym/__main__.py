@@ -1,0 +1,5 @@
+"""``python -m lvsym`` is the ``lvsym`` command."""
+
+from lvsym.cli.main import main
+
+raise SystemExit(main())

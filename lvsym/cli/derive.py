@@ -1,0 +1,141 @@
+"""``lvsym derive``."""
+
+import argparse
+import sys
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from lvsym.cli import model_options
+from lvsym.cli.topic_flags import add_flags, converted, options_of
+from lvsym.errors import LvsymError, OutOfTime
+from lvsym.model.names import suggestion
+from lvsym.topics import TOPICS, Topic
+
+if TYPE_CHECKING:
+    from lvsym.report.sheet import Sheet
+
+_SHEET = [topic for topic in TOPICS.values() if topic.on_sheet]
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    model_options.add_arguments(parser)
+    add = parser.add_argument
+    add("topics", nargs="*", metavar="TOPIC", help="with none, the whole sheet")
+    add("--format", choices=("text", "latex", "markdown", "html", "json"))
+    add("-o", "--output", metavar="FILE", help="write a file; its extension picks the format")
+    add("--fragment", action="store_true", help="LaTeX with no preamble, for \\input in a paper")
+    add("--timeout", type=float, default=20, metavar="SECONDS", help="for each topic (default: 20)")
+    add("--linearise", choices=("A", "B", "C"), help="first make every rate affine, by this method")
+    add("--limit", metavar="NAME=VALUE", help="take this limit of each result")
+    add("--sensitivity", metavar="PARAMETER", help="differentiate each result in a parameter")
+    add("--check", action="store_true", help="hold each result against numerics")
+    add("--box", action="append", metavar="H=200,P=300", help="truncate the master equation here")
+    add("--runs", type=int, help="the number of simulated runs in a check")
+    add("--seed", type=int, help="the seed of a check")
+    parser.formatter_class = argparse.RawDescriptionHelpFormatter
+
+
+def add_topic_flags(parser: argparse.ArgumentParser, words: list[str]) -> None:
+    """Add the flags of the topics named, which are known only once the words are."""
+    named = [TOPICS[word.replace("-", "_")] for word in words if word.replace("-", "_") in TOPICS]
+    flags = {word.partition("=")[0] for word in words if word.startswith("--")}
+    if not named:
+        rows = (f"  {t.command:21}{t.summary}{'' if t.on_sheet else ' *'}" for t in TOPICS.values())
+        heading = "topics (* only when named; 'lvsym derive TOPIC --help' shows a topic's flags):"
+        parser.epilog = "\n".join([heading, *rows])
+    for topic in dict.fromkeys(
+        named or _SHEET * bool(flags - parser._option_string_actions.keys())
+    ):
+        add_flags(parser, topic)
+
+
+def _topic(word: str) -> Topic:
+    if word.replace("-", "_") not in TOPICS:
+        near = suggestion(word, (topic.command for topic in TOPICS.values()))
+        raise LvsymError(f"there is no topic '{word}'.{near} 'lvsym derive --help' lists them.")
+    return TOPICS[word.replace("-", "_")]
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from lvsym.report.output import check_target, write_whole
+    from lvsym.report.writing import rendered
+
+    form = _format(arguments)
+    if arguments.output:
+        check_target(arguments.output, [arguments.model])
+    sheet = _sheet(arguments)
+    content = rendered(sheet, form)
+    if arguments.output:
+        write_whole(arguments.output, content)
+        print(_summary(sheet, arguments.output), file=sys.stderr)
+    else:
+        print(content, end="")
+    if any(section.check is not None and section.check.failed for section in sheet.sections):
+        return 1
+    faults = [each for each in sheet.omissions if not isinstance(each.error, LvsymError)]
+    return 3 if faults or (arguments.topics and sheet.omissions) else 0
+
+
+def _format(arguments: argparse.Namespace) -> str:
+    from lvsym.report.writing import format_of
+
+    if arguments.output and (not arguments.format or arguments.output.lower().endswith(".pdf")):
+        form = format_of(arguments.output)
+    else:
+        form = arguments.format or ("latex" if arguments.fragment else "text")
+    if arguments.fragment and form != "latex":
+        raise LvsymError("--fragment is for LaTeX; use it with --format latex or a .tex file")
+    return "fragment" if arguments.fragment else form
+
+
+def _sheet(arguments: argparse.Namespace) -> "Sheet":
+    from lvsym.report.sheet import Section, checked_sheet, derived_sheet
+
+    topics = list(dict.fromkeys(map(_topic, arguments.topics))) or _SHEET
+    model = model_options.chosen_model(arguments)
+    if arguments.linearise:
+        from lvsym.stochastic.linearise import linearise
+
+        model = linearise(model, arguments.linearise)
+    if not arguments.topics and model.layout is not None:
+        topics = list({topic.function_for(model): topic for topic in topics}.values())
+    topics = [t for t in topics if _exists(t)]  # TEMP
+    sheet = derived_sheet(model, [(t, options_of(t, arguments)) for t in topics], arguments.timeout)
+    for omission in sheet.omissions if arguments.topics else ():
+        if isinstance(omission.error, LvsymError) and not isinstance(omission.error, OutOfTime):
+            raise LvsymError(f"{arguments.model}: {omission.topic}: {omission.error}")
+    results = [section.result for section in sheet.sections]
+    for name, value in model_options.pairs(filter(None, [arguments.limit]), "--limit").items():
+        results = [result.limit(name, value) for result in results]
+    if arguments.sensitivity:
+        results = [result.sensitivity(arguments.sensitivity) for result in results]
+    sheet = replace(sheet, sections=tuple(map(Section, results)))
+    if not arguments.check:
+        return sheet
+    box = arguments.box and converted(arguments.box, Mapping[str, int | tuple[int, int]], "--box")
+    settings = {"box": box, "runs": arguments.runs, "seed": arguments.seed}
+    given = {name: value for name, value in settings.items() if value is not None}
+    return checked_sheet(sheet, 3 * arguments.timeout, **given)
+
+
+def _summary(sheet: "Sheet", path: str) -> str:
+    lines = [f"Wrote {path}: {len(sheet.sections)} topics, {len(sheet.omissions)} left out."]
+    for omission in sheet.omissions:
+        if isinstance(omission.error, OutOfTime) or not isinstance(omission.error, LvsymError):
+            lines.append(f"{omission.topic}: {omission.reason}.")
+    checks = {s.result.topic: s.check for s in sheet.sections if s.check is not None}
+    if checks:
+        passed = sum(check.ok for check in checks.values())
+        lines.append(f"{passed} of {len(checks)} passed their numerical checks.")
+    for topic, check in checks.items():
+        failures = [str(c) for c in check.comparisons if not c.ok]
+        lines += [f"{topic}: {line}" for line in failures or check.notes * (not check.ok)]
+    return "\n".join(lines)
+
+
+def _exists(t: Topic) -> bool:  # TEMP
+    try:
+        return bool(t.function)
+    except (ImportError, AttributeError):
+        return False

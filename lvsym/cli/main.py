@@ -1,0 +1,99 @@
+"""The ``lvsym`` command. Nothing heavy is imported until a command runs."""
+
+import argparse
+import contextlib
+import importlib
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from lvsym import __version__
+from lvsym.errors import LvsymError
+from lvsym.model.names import suggestion
+
+_COMMANDS = {
+    "derive": "derive the mathematics of a model",
+    "verify": "say which equations in your notes follow from a model",
+    "simulate": "simulate a model",
+    "plot": "draw a picture of a model",
+    "models": "list the catalogue, or print one of its models",
+}
+_STATUS = (
+    "exit status: 0 fine; 1 an equation is refuted or a check fails; 2 bad input; "
+    "3 nothing is refuted, but something is undecided"
+)
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise LvsymError(f"{message}. See '{self.prog} --help'.")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            status = _run(list(sys.argv[1:] if arguments is None else arguments))
+        sys.stdout.flush()
+    except SystemExit as finished:  # --help and --version
+        return int(finished.code or 0)
+    except LvsymError as error:
+        return _stop(2, f"lvsym: {error}")
+    except KeyboardInterrupt:
+        return _stop(130, "lvsym: interrupted")
+    except BrokenPipeError:
+        with contextlib.suppress(OSError):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except Exception as error:
+        if os.environ.get("LVSYM_DEBUG"):
+            raise
+        cause = f"{type(error).__name__}: {error}"[:300]
+        return _stop(
+            3, f"lvsym: failed by a fault of its own ({cause}). LVSYM_DEBUG=1 shows where."
+        )
+    return status
+
+
+def _stop(status: int, message: str) -> int:
+    print(message, file=sys.stderr)
+    return status
+
+
+def _show_warning(message: Any, category: type[Warning], *where: Any, **more: Any) -> None:
+    if issubclass(category, UserWarning):
+        print(f"lvsym: warning: {message}", file=sys.stderr)
+
+
+def _run(words: list[str]) -> int:
+    if not words or words[0] not in _COMMANDS:
+        return _overview(words)
+    name, *words = words
+    command = importlib.import_module(f"lvsym.cli.{name}")
+    parser = _Parser(prog=f"lvsym {name}", description=_COMMANDS[name], allow_abbrev=False)
+    command.add_arguments(parser)
+    if name == "derive":
+        command.add_topic_flags(parser, words)
+    return command.run(parser.parse_intermixed_args(words))
+
+
+def _overview(words: list[str]) -> int:
+    if words and not words[0].startswith("-"):
+        known = ", ".join(_COMMANDS)
+        raise LvsymError(f"'{words[0]}' is not one of {known}.{suggestion(words[0], _COMMANDS)}")
+    about = "Closed forms for population models, and verdicts on your own derivations."
+    parser = _Parser(prog="lvsym", description=about, epilog=_STATUS)
+    parser.add_argument("--version", action="version", version=f"lvsym {__version__}")
+    commands = parser.add_subparsers(metavar="COMMAND", title="commands")
+    for name, summary in _COMMANDS.items():
+        commands.add_parser(name, help=summary)
+    parser.parse_args(words)
+    parser.print_help(sys.stderr)
+    return 2

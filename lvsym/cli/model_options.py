@@ -1,0 +1,55 @@
+"""The arguments that choose a model and change it: MODEL, ``--set``, a layout, a linearisation."""
+
+import argparse
+import re
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from lvsym.cli import layout
+from lvsym.errors import LvsymError
+
+if TYPE_CHECKING:
+    from lvsym.model.core import Model
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "model", metavar="MODEL", help="a .lv, .ant or .xml file, or a name from 'lvsym models'"
+    )
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="put a value in for a parameter, or start a species there; may be repeated",
+    )
+    layout.add_arguments(parser)
+
+
+def items(texts: Iterable[str]) -> list[str]:
+    """Split at the commas that stand outside brackets."""
+    found = (item.strip() for text in texts for item in re.split(r",(?![^()]*\))", text))
+    return [item for item in found if item]
+
+
+def pairs(texts: Iterable[str], flag: str) -> dict[str, str]:
+    """Read ``a=1,b=2``."""
+    found = {}
+    for item in items(texts):
+        name, equals, value = item.partition("=")
+        if not equals:
+            comma = " Write decimals with a point." if item.isdigit() else ""
+            raise LvsymError(f"{flag} takes NAME=VALUE, and '{item}' is not that.{comma}")
+        found[name.strip()] = value.strip()
+    return found
+
+
+def chosen_model(arguments: argparse.Namespace) -> "Model":
+    from lvsym.model.load import load
+    from lvsym.model.values import with_settings
+
+    model = layout.arranged(load(arguments.model), arguments)
+    try:
+        return with_settings(model, pairs(arguments.set, "--set")) if arguments.set else model
+    except LvsymError as error:
+        raise LvsymError(str(error).replace("<value>:1:", "--set, column ")) from None

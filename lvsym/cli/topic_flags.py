@@ -1,0 +1,85 @@
+"""A topic's keyword arguments as flags, read by their annotations."""
+
+import argparse
+import inspect
+import types
+import typing
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from typing import Any, Literal
+
+from lvsym.cli.model_options import items, pairs
+from lvsym.errors import LvsymError
+from lvsym.model.names import suggestion
+from lvsym.topics import Topic
+
+
+def flag_of(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def add_flags(parser: argparse.ArgumentParser, topic: Topic) -> None:
+    """Add the topic's flags. One that the parser already has serves the topic too."""
+    group = parser.add_argument_group(topic.command, inspect.getdoc(topic.function))
+    for name, option in topic.options.items():
+        if flag_of(name) in parser._option_string_actions:
+            continue
+        if _kinds(option.annotation) == [bool]:
+            group.add_argument(flag_of(name), action=argparse.BooleanOptionalAction)
+        else:
+            default = "" if option.default in (None, option.empty) else f"default: {option.default}"
+            group.add_argument(flag_of(name), action="append", help=default.replace("%", "%%"))
+
+
+def options_of(topic: Topic, arguments: argparse.Namespace) -> dict[str, Any]:
+    """Return the keyword arguments that the flags give to a topic."""
+    options = {}
+    for name, option in topic.options.items():
+        given = getattr(arguments, name, None)
+        if isinstance(given, str | list) and given:
+            texts = [given] if isinstance(given, str) else given
+            options[name] = converted(texts, option.annotation, flag_of(name))
+        elif isinstance(given, int | float):
+            options[name] = given
+        elif option.default is option.empty:
+            raise LvsymError(f"{topic.command} needs {flag_of(name)}")
+    return options
+
+
+def _kinds(annotation: Any) -> list[Any]:
+    is_union = typing.get_origin(annotation) in (typing.Union, types.UnionType)
+    kinds = typing.get_args(annotation) if is_union else [annotation]
+    return [kind for kind in kinds if kind is not type(None)]
+
+
+def converted(texts: list[str], annotation: Any, flag: str) -> Any:
+    """Return the value of a flag that was given once or more."""
+    kinds, text = _kinds(annotation), texts[-1]
+    containers = {typing.get_origin(kind): typing.get_args(kind) for kind in kinds}
+    if Mapping in containers and ("=" in text or len(kinds) == 1):
+        kind = containers[Mapping][1]
+        return {name: converted([v], kind, flag) for name, v in pairs(texts, flag).items()}
+    if Sequence in containers and (len(items(texts)) > 1 or len(kinds) == 1):
+        return [converted([item], containers[Sequence][0], flag) for item in items(texts)]
+    if tuple in containers and ".." in text:
+        return tuple(converted([end], int, flag) for end in text.split("..", 1))
+    choices = [str(choice) for choice in containers.get(Literal, ())]
+    if text in choices:
+        return containers[Literal][choices.index(text)]
+    if int in kinds and text.lstrip("+-").isdecimal() and len(text) < 20:
+        return int(text)
+    if str in kinds or Any in kinds:
+        return text
+    if float in kinds:
+        return _number(text, flag)
+    wanted = f"one of {', '.join(choices)}" if choices else "a whole number"
+    if Mapping in containers:
+        wanted = f"NAME=VALUE or {wanted}"
+    raise LvsymError(f"{flag} takes {wanted}, not '{text}'.{suggestion(text, choices)}")
+
+
+def _number(text: str, flag: str) -> float:
+    try:
+        return float(Fraction(text) if "/" in text else text)
+    except (ValueError, ZeroDivisionError, OverflowError):
+        raise LvsymError(f"{flag} takes a number such as 0.5 or 1/8, not '{text}'") from None

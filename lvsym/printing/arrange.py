@@ -1,0 +1,128 @@
+"""The order in which a person writes terms and factors. Both printers follow it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from sympy import Add, Derivative, Expr, Integral, Mul, Pow, Product, S, Subs, Sum, Symbol, exp, log
+from sympy.core.function import AppliedUndef
+
+from lvsym.model.core import TIME, Delay, Model
+from lvsym.printing.notation import At, Dot, Operator, Ordered, Statistic
+
+SUMS = (Add, Ordered)
+#: What a coefficient multiplies. It is written last, and beside a fraction rather than in it.
+_OPERANDS = (Statistic, AppliedUndef, Operator, Derivative, Dot, Subs, At, Sum, Product, Integral)
+
+
+@dataclass(frozen=True)
+class Quotient:
+    """A product as ``(+ or -) above/below * beside``."""
+
+    negative: bool
+    above: list[Expr]
+    below: list[Expr]
+    beside: list[Expr]
+
+
+class Arrangement:
+    """Numbers first, then parameters, species and functions; positive terms before negative."""
+
+    def __init__(self, model: Model | None) -> None:
+        self.species = {x.name: k for k, x in enumerate(model.species if model else ())}
+        self.parameters = {p.name: k for k, p in enumerate(model.parameters if model else ())}
+
+    def terms(self, total: Expr) -> list[tuple[bool, Expr]]:
+        """Return each term of a sum as whether it is subtracted, and its size."""
+        signed = [(True, -t) if _is_negative(t) else (False, t) for t in total.args]
+        if isinstance(total, Ordered):
+            return signed
+        return sorted(signed, key=lambda pair: self._term_key(*pair))
+
+    def _term_key(self, negative: bool, term: Expr) -> tuple[Any, ...]:
+        keys = sorted(self._factor_key(f) for f in Mul.make_args(term) if not f.is_Number)
+        varying = [key for key in keys if key[0] >= 4]
+        degree = sum(-key[3] for key in varying)
+        return term.has(S.ImaginaryUnit), negative, term.is_Number, degree, varying, keys
+
+    def quotient(self, product: Expr) -> Quotient:
+        coefficient, rest = product.as_coeff_Mul()
+        top, bottom = abs(coefficient).as_numer_denom()
+        above, below = [top], [bottom]
+        for factor in Mul.make_args(rest):
+            if isinstance(factor, Pow) and factor.exp.is_Number and factor.exp < 0:
+                below.append(
+                    Pow(factor.base, -factor.exp, evaluate=False)
+                    if factor.exp != -1
+                    else factor.base
+                )
+            else:
+                above.append(factor)
+        above, below = (
+            sorted((f for f in side if f is not S.One), key=self._factor_key)
+            for side in (above, below)
+        )
+        varying = any(self._factor_key(f)[0] >= 7 or f.has(exp, *_OPERANDS) for f in below)
+        beside = [f for f in above if self._factor_key(f)[0] >= 7] if not varying else []
+        if not below or (len(above) == 1 and not isinstance(above[0], (log, *_OPERANDS[3:]))):
+            beside = []
+        return Quotient(bool(coefficient < 0), above[: len(above) - len(beside)], below, beside)
+
+    def _factor_key(self, factor: Expr) -> tuple[float, int, str, float]:
+        base, power = (factor.base, factor.exp) if isinstance(factor, Pow) else (factor, S.One)
+        degree = -float(power) if power.is_Number else -1.0
+        if factor.is_Number or base is S.ImaginaryUnit or base is S.Pi:
+            return (0 if factor.is_Number else 0.5), 0, "", degree
+        if isinstance(base, _OPERANDS):
+            kind = next(k for k, each in enumerate(_OPERANDS) if isinstance(base, each))
+            return 8 + kind, *self._place(base), degree
+        if not (base.is_Symbol or isinstance(base, (*SUMS, Delay)) or base.is_Number):
+            return 7, *self._place(base), degree
+        if not power.is_Integer:
+            return 6, *self._place(base), degree
+        rank = max(map(self._rank, base.free_symbols), default=1)
+        if isinstance(base, SUMS):
+            # (lambda - mu) n, but n (N - n); and a bracket that holds operands comes last.
+            rank = 20 if base.has(*_OPERANDS) else 6.5 if base.has(exp, log) else rank
+            return (rank + 0.5 if rank < 4 else rank), *self._place(base), degree
+        return rank, *self._place(base), degree
+
+    def _rank(self, symbol: Symbol) -> int:
+        if symbol.name in self.parameters:
+            return 1
+        if symbol.name in self.species or symbol.name.removesuffix("*") in self.species:
+            return 4
+        return 5 if symbol == TIME else 2
+
+    def _place(self, base: Expr) -> tuple[int, str]:
+        """Return the position of the first species in a factor, or else of its first parameter."""
+        operands = base.operands if isinstance(base, Statistic) else (base,)
+        names = [s.name.removesuffix("*") for operand in operands for s in operand.free_symbols]
+        for order in (self.species, self.parameters):
+            if places := [order[name] for name in names if name in order]:
+                return min(places), base.name if base.is_Symbol else "~"
+        return 0, base.name if base.is_Symbol else "~" + min(names, default="")
+
+
+def _is_negative(term: Expr) -> bool:
+    return bool(term.as_coeff_Mul()[0].is_extended_negative)
+
+
+def is_bare(derivative: Derivative, model: Model | None) -> bool:
+    """Whether a derivative may be written without its arguments, as ``dG/dz`` for ``G(z, t)``."""
+    function = derivative.expr
+    return isinstance(function, AppliedUndef) and all(
+        a.is_Symbol and not a.is_integer and not (model and a.name.rstrip("*") in model)
+        for a in function.args
+        if a != TIME
+    )
+
+
+def decimal(number: Any) -> tuple[str, int]:
+    """Return the digits of a float, at most 12, and the power of ten that goes with them."""
+    from mpmath import libmp
+
+    value = S(number)
+    digits = min(12, libmp.prec_to_dps(value._prec))
+    text = libmp.to_str(value._mpf_, digits, strip_zeros=True, min_fixed=-5, max_fixed=digits)
+    mantissa, _, power = text.partition("e")
+    return mantissa, int(power or 0)

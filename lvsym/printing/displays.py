@@ -1,0 +1,58 @@
+"""Displayed equations as rows of LaTeX, and what to say in place of one that no page could hold."""
+
+from collections.abc import Iterable, Iterator
+from itertools import islice
+
+from sympy import Basic, MatrixBase, preorder_traversal
+
+from lvsym.printing.blocks import Block, Equation, Prose, Table
+from lvsym.printing.latex import Latex, relation_latex
+from lvsym.printing.line_breaks import Breaker, width
+
+MAX_PARTS = 4000
+
+
+def rows(equation: Equation, printer: Latex, room: float) -> list[str]:
+    """Return one row, or several that are aligned at ``&``."""
+    if equation.left is None:
+        lines = Breaker(printer, room - 1).lines(equation.right)
+        return lines if len(lines) == 1 else [f"& {lines[0]}", *(rf"&\quad {x}" for x in lines[1:])]
+    left, sign = printer.doprint(equation.left), relation_latex(equation.relation)
+    right = printer.doprint(equation.right)
+    if width(f"{left} {sign} {right}") <= room:
+        return [f"{left} {sign} {right}"]
+    if width(left) <= room / 3:
+        first, *rest = Breaker(printer, room - width(left) - 1.5).lines(equation.right)
+        if not rest:
+            return [f"{left} {sign} {first}"]
+        return [f"{left} &{sign} {first}", *(rf"&\quad {line}" for line in rest)]
+    breaker = Breaker(printer, room - 2.5)
+    first, *rest = breaker.lines(equation.right)
+    head = [f"& {line}" for line in breaker.lines(equation.left)]
+    return [*head, rf"&\quad {sign} {first}", *(rf"&\qquad {line}" for line in rest)]
+
+
+def printable(blocks: Iterable[Block]) -> Iterator[Block]:
+    """Replace each formula of many pages by a pointer to its value."""
+    for block in blocks:
+        if isinstance(block, Equation) and _is_huge(block.right):
+            where = f" is too long to print; Python and JSON have it under '{block.name}'."
+            yield Prose(("The condition" if block.left is None else block.left, where))
+        else:
+            yield block
+
+
+def _is_huge(value: Basic) -> bool:
+    entries = list(value) if isinstance(value, MatrixBase) else [value]
+    parts = (part for entry in entries if entry != 0 for part in preorder_traversal(entry))
+    return any(True for _ in islice(parts, MAX_PARTS, None))
+
+
+def by_entries(equation: Equation) -> list[Block]:
+    """Return a matrix that is wider than the page as a table of its entries."""
+    entries = [(i + 1, j + 1, value) for (i, j), value in sorted(equation.right.todok().items())]
+    size = f"{equation.right.rows} by {equation.right.cols}"
+    return [
+        Prose(("The matrix ", equation.left, f" is {size}, and its entries other than 0 are:")),
+        Table(("row", "column", "entry"), tuple(entries)),
+    ]

@@ -1,0 +1,56 @@
+"""Prose, equations and tables as Markdown with ``$`` mathematics."""
+
+import re
+from collections.abc import Iterable
+
+from lvsym.model.core import Model
+from lvsym.printing.blocks import Block, Directive, Equation, Part, Prose, Table
+from lvsym.printing.displays import printable, rows
+from lvsym.printing.latex import Latex
+from lvsym.printing.model_blocks import model_blocks
+
+ROOM = 42.0
+_ENTITIES = {"&": "&amp;", "<": "&lt;", ">": "&gt;", "$": "<span>\\$</span>"}
+
+
+def markdown_escaped(text: str) -> str:
+    """Return Markdown that shows this text as it is."""
+    text = re.sub(r"\s", " ", text)
+    return re.sub(r"[\\`*_\[\]#|~&<>$]", lambda sign: _ENTITIES.get(sign[0], f"\\{sign[0]}"), text)
+
+
+def display(equation: Equation, printer: Latex) -> str:
+    """Return an equation as one formula, with no delimiters."""
+    lines = rows(equation, printer, ROOM)
+    if len(lines) == 1:
+        return lines[0]
+    return "\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}"
+
+
+def to_markdown(blocks: Iterable[Block], model: Model) -> str:
+    printer = Latex(model)
+
+    def inline(part: Part) -> str:
+        if isinstance(part, Prose):
+            return "".join(map(inline, part.parts))
+        if isinstance(part, str):
+            return markdown_escaped(part)
+        return "$" + printer.doprint(part).replace("|", r"\vert ").strip() + "$"
+
+    def written(block: Block) -> str:
+        if isinstance(block, Directive):
+            return "<!-- lvsym: " + " ".join(block.text.replace("-->", "->").split()) + " -->"
+        if isinstance(block, Table):
+            cells = [map(inline, row) for row in (block.header, *block.rows)]
+            lines = [" | ".join(row) for row in (cells[0], ["---"] * len(block.header), *cells[1:])]
+            return "\n".join(f"| {line} |" for line in lines)
+        if isinstance(block, Prose):
+            return inline(block)
+        hint = "<!-- lvsym: condition -->\n\n" if block.left is None else ""
+        return f"{hint}$$\n{display(block, printer)}\n$$"
+
+    return "\n\n".join(map(written, printable(blocks))) + "\n"
+
+
+def model_markdown(model: Model) -> str:
+    return f"**{markdown_escaped(model.name)}**\n\n{to_markdown(model_blocks(model), model)}"

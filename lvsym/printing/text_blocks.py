@@ -1,0 +1,90 @@
+"""Prose, equations and tables as text that fits a terminal."""
+
+import re
+import shutil
+import textwrap
+from collections.abc import Iterable
+
+from sympy import MatrixBase
+
+from lvsym.model.core import Model
+from lvsym.printing.blocks import Block, Equation, Prose, Table
+from lvsym.printing.displays import by_entries, printable
+from lvsym.printing.text import prose_text, to_text
+
+_INDENT = "    "
+
+
+def window_width() -> int:
+    return max(30, min(shutil.get_terminal_size((80, 24)).columns, 110))
+
+
+def wrapped(text: str, columns: int, first: str = "", rest: str = "") -> list[str]:
+    return textwrap.wrap(
+        text, columns, initial_indent=first, subsequent_indent=rest, break_on_hyphens=False
+    )
+
+
+def to_plain_text(blocks: Iterable[Block], model: Model, columns: int) -> str:
+    """Return the blocks in lines of at most ``columns`` characters."""
+    lines: list[str] = []
+    for block in printable(blocks):
+        if isinstance(block, Prose):
+            lines += wrapped(prose_text(block, model), columns)
+        elif isinstance(block, Table):
+            lines += _table(block, model, columns)
+        elif isinstance(block, Equation):
+            lines += _equation(block, model, columns)
+    return "\n".join(lines)
+
+
+def _equation(equation: Equation, model: Model, columns: int) -> list[str]:
+    sign = "~=" if equation.relation == "approx" else equation.relation
+    head = "" if equation.left is None else f"{to_text(equation.left, model)} {sign} "
+    if isinstance(equation.right, MatrixBase):
+        cells = [[to_text(entry, model) for entry in row] for row in equation.right.tolist()]
+        starts = [head] + [" " * len(head)] * len(cells)
+        lines = [f"{_INDENT}{a}[ {b} ]" for a, b in zip(starts, _aligned(cells), strict=False)]
+        if all(len(line) <= columns for line in lines):
+            return lines
+        return to_plain_text(by_entries(equation), model, columns).splitlines()
+    hang = len(head) if len(head) < columns / 3 else 2
+    text = head + to_text(equation.right, model)
+    return _formula_lines(text, columns, _INDENT, _INDENT + " " * hang)
+
+
+def _formula_lines(text: str, columns: int, first: str, rest: str) -> list[str]:
+    """Break before a sign, in the fewest brackets possible, and failing that at any space."""
+    lines, indent = [], first
+    depth = 0
+    while len(indent) + len(text) > columns:
+        room = columns - len(indent)
+        places = [
+            (depth + text.count("(", 0, m.start()) - text.count(")", 0, m.start()), -m.start())
+            for m in re.finditer(r" (?=[-+<>] |[<>~:]?= |and |or )", text[: room + 4])
+            if room / 3 < m.start() <= room
+        ]
+        cut = -min(places)[1] if places else text.rfind(" ", 1, room + 1)
+        cut = cut if cut > 0 else room
+        depth += text.count("(", 0, cut) - text.count(")", 0, cut)
+        lines.append(indent + text[:cut])
+        text, indent = text[cut:].lstrip(), rest
+    return [*lines, indent + text]
+
+
+def _aligned(cells: list[list[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return ["   ".join(map(str.ljust, row, widths)) for row in cells]
+
+
+def _table(table: Table, model: Model, columns: int) -> list[str]:
+    header, *rows = [[prose_text(c, model) for c in row] for row in (table.header, *table.rows)]
+    lines = [f"{_INDENT}{line}".rstrip() for line in _aligned([header, *rows])]
+    if all(len(line) <= columns for line in lines):
+        return lines
+    lines = []
+    for row in rows:
+        for k, (name, cell) in enumerate(zip(header, row, strict=True)):
+            text = f"{name}: {cell}" if name else cell
+            lines += _formula_lines(text, columns, _INDENT if k else "  - ", _INDENT * 2)
+    return lines

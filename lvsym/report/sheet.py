@@ -1,0 +1,113 @@
+"""The sheet: the results of several topics for one model, each derived within its time limit."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+from lvsym.algebra.limits import DEFAULT_SECONDS, each_within
+from lvsym.errors import LvsymError
+from lvsym.model.core import Model
+from lvsym.numeric.check import Check
+from lvsym.numeric.progress import progress
+from lvsym.printing.blocks import Block, Prose
+from lvsym.printing.model_blocks import model_blocks
+from lvsym.result import Result, result_blocks, setting_directives
+from lvsym.topics import Topic
+
+
+@dataclass(frozen=True)
+class Section:
+    """A topic's result, with its check if one was run."""
+
+    result: Result
+    check: Check | None = None
+
+
+@dataclass(frozen=True)
+class Omission:
+    """A topic that gave no result."""
+
+    topic: str
+    error: Exception
+
+    @property
+    def reason(self) -> str:
+        if isinstance(self.error, LvsymError):
+            return str(self.error).rstrip(".")
+        return f"lvsym failed here, which is a fault of its own ({type(self.error).__name__})"
+
+
+@dataclass(frozen=True)
+class Part:
+    """A headed stretch of the sheet, as every format shows it."""
+
+    name: str
+    title: str
+    blocks: list[Block]
+
+
+@dataclass(frozen=True)
+class Sheet:
+    model: Model
+    sections: tuple[Section, ...]
+    omissions: tuple[Omission, ...] = ()
+
+    def parts(self) -> Iterator[Part]:
+        yield Part(
+            "model", "The model", [*setting_directives(self.model), *model_blocks(self.model)]
+        )
+        for section in self.sections:
+            result = section.result
+            blocks = result_blocks(result, alone=result.model != self.model)
+            if section.check is not None:
+                lines = [f"Check: {each}." for each in section.check.comparisons]
+                blocks += [Prose((line,)) for line in (*lines, *section.check.notes)]
+            yield Part(result.topic, result.title, blocks)
+        by_reason: dict[str, list[str]] = {}
+        for omission in self.omissions:
+            by_reason.setdefault(omission.reason, []).append(omission.topic)
+        if by_reason:
+            lines = [f"{', '.join(topics)}: {reason}." for reason, topics in by_reason.items()]
+            yield Part("omitted", "Left out", [Prose((line,)) for line in lines])
+
+
+def derived_sheet(
+    model: Model,
+    requests: Sequence[tuple[Topic, Mapping[str, Any]]],
+    timeout: float | None = DEFAULT_SECONDS,
+) -> Sheet:
+    """Derive each topic with its options. One that fails or runs out of time becomes an omission."""
+    for topic, _ in requests:
+        # Imported once here, rather than in the child and again to receive its results.
+        topic.function_for(model)
+    jobs = [partial(topic.derive, model, **options) for topic, options in requests]
+    sections, omissions = [], []
+    with progress("Deriving", len(jobs)) as advance:
+        for (topic, _), outcome in zip(requests, each_within(timeout, jobs), strict=True):
+            if isinstance(outcome, Exception):
+                omissions.append(Omission(topic.command, _reported(outcome)))
+            else:
+                sections.append(Section(outcome))
+            advance(1)
+    return Sheet(model, tuple(sections), tuple(omissions))
+
+
+def checked_sheet(sheet: Sheet, timeout: float | None, **settings: Any) -> Sheet:
+    """Return the sheet with the numerical check of each result."""
+    jobs = [partial(section.result.check, timeout=None, **settings) for section in sheet.sections]
+    sections = []
+    with progress("Checking", len(jobs)) as advance:
+        for section, outcome in zip(sheet.sections, each_within(timeout, jobs), strict=True):
+            if isinstance(outcome, Exception):
+                outcome = Check((), (f"Not checked: {Omission('', _reported(outcome)).reason}.",))
+            sections.append(replace(section, check=outcome))
+            advance(1)
+    return replace(sheet, sections=tuple(sections))
+
+
+def _reported(error: Exception) -> Exception:
+    if not isinstance(error, LvsymError) and os.environ.get("LVSYM_DEBUG"):
+        raise error
+    return error

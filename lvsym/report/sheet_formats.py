@@ -1,0 +1,129 @@
+"""A sheet as terminal text, LaTeX, Markdown and JSON."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+from sympy import Basic, MatrixBase, Tuple
+
+from lvsym.algebra.limits import DEFAULT_SECONDS, within
+from lvsym.errors import OutOfTime
+from lvsym.printing.blocks import Equation
+from lvsym.printing.latex import escaped, to_latex
+from lvsym.printing.latex_blocks import LatexWriter
+from lvsym.printing.markdown_blocks import markdown_escaped, to_markdown
+from lvsym.printing.text import Formula, prose_text
+from lvsym.printing.text_blocks import to_plain_text, window_width, wrapped
+from lvsym.report.sheet import Section, Sheet
+
+#: The text width that the preamble gives, in ems.
+_PAGE = 45.5
+_PREAMBLE = r"""\documentclass[a4paper]{article}
+\usepackage[margin=2.5cm]{geometry}
+\usepackage{amsmath,amssymb}
+\allowdisplaybreaks
+\setlength{\parindent}{0pt}
+\setlength{\parskip}{0.6ex}
+\setlength{\emergencystretch}{8em}
+"""
+
+
+def sheet_text(sheet: Sheet) -> str:
+    columns, texts = window_width(), []
+    for part in sheet.parts():
+        title = prose_text(sheet.model.name if part.name == "model" else part.title, None)
+        heading = [*wrapped(title, columns), "-" * min(len(title), columns)]
+        texts.append("\n".join([*heading, to_plain_text(part.blocks, sheet.model, columns)]))
+    return "\n\n".join(texts) + "\n"
+
+
+def sheet_fragment(sheet: Sheet) -> str:
+    """Return the results alone, with no preamble or headings, for ``\\input`` in a paper."""
+    writer = LatexWriter(sheet.model)
+    parts = [part for part in sheet.parts() if part.name != "omitted"]
+    parts[0].blocks[:] = parts[0].blocks[: len(sheet.model.fixed)]
+    return "\n".join(writer.write(part.blocks, part.name) for part in parts).lstrip()
+
+
+def sheet_latex(sheet: Sheet) -> str:
+    """Return a whole document."""
+    writer = LatexWriter(sheet.model, _PAGE)
+    title = rf"\begin{{center}}\LARGE {escaped(sheet.model.name)}\end{{center}}"
+    body = "\n".join(
+        f"\\section{{{escaped(part.title)}}}\n{writer.write(part.blocks, part.name)}"
+        for part in sheet.parts()
+    )
+    return f"{_PREAMBLE}\\begin{{document}}\n{title}\n\n{body}\\end{{document}}\n"
+
+
+def sheet_markdown(sheet: Sheet) -> str:
+    parts = (
+        f"## {markdown_escaped(part.title)}\n\n{to_markdown(part.blocks, sheet.model)}"
+        for part in sheet.parts()
+    )
+    return "\n".join([f"# {markdown_escaped(sheet.model.name)}\n", *parts])
+
+
+def sheet_json(sheet: Sheet) -> str:
+    model, data = sheet.model, _Data(sheet)
+    document = {
+        "model": {
+            "name": model.name,
+            "kind": model.kind,
+            "species": data.of(model.species),
+            "parameters": data.of(model.parameters),
+            **{key: data.of(getattr(model, key)) for key in ("initial", "values", "fixed")},
+        },
+        "results": [data.section(section) for section in sheet.sections],
+        "omitted": [{"topic": each.topic, "reason": each.reason} for each in sheet.omissions],
+    }
+    return json.dumps(document, indent=2, allow_nan=False) + "\n"
+
+
+class _Data:
+    """Turns results into JSON values, with formulas in the syntax of a model file."""
+
+    def __init__(self, sheet: Sheet) -> None:
+        self.printer = Formula(sheet.model)
+
+    def of(self, value: Any) -> Any:
+        if isinstance(value, MatrixBase) or hasattr(value, "__array__"):
+            return self.of(value.tolist())
+        if isinstance(value, Mapping):
+            return {str(key): self.of(entry) for key, entry in value.items()}
+        if isinstance(value, list | tuple | Tuple):
+            return [self.of(entry) for entry in value]
+        if isinstance(value, Basic):
+            return self.printer.doprint(value)
+        finite = isinstance(value, float) and abs(value) < float("inf")
+        return value if finite or isinstance(value, int | None) else str(value)
+
+    def section(self, section: Section) -> dict[str, Any]:
+        result, check = section.result, section.check
+        shown = {step.name: step.right for step in result.steps if isinstance(step, Equation)}
+        warnings = list(result.warnings)
+        try:
+            lazy = not isinstance(result.named, dict)
+            values = within(DEFAULT_SECONDS if lazy else None, self.of, result.named)
+        except OutOfTime:
+            values = self.of(shown)
+            warnings.append("There are too many values to write; these are the displayed ones.")
+        return {
+            "topic": result.topic.replace("_", "-"),
+            "title": result.title,
+            "exact": result.exact,
+            "approximation": result.approximation,
+            "assumptions": list(result.assumptions),
+            "warnings": warnings,
+            "values": values,
+            "latex": {name: to_latex(value, result.model) for name, value in shown.items()},
+            "check": None
+            if check is None
+            else {
+                "ok": check.ok,
+                "failed": check.failed,
+                "comparisons": [self.of(asdict(c) | {"ok": c.ok}) for c in check.comparisons],
+                "notes": list(check.notes),
+            },
+        }
