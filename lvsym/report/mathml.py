@@ -97,7 +97,7 @@ def _set_aside(text: str, texts: list[str]) -> str:
         if number % 2:
             pieces.append(f"{{{piece}}}")
         elif piece:
-            plain = re.sub(r"\\([^A-Za-z])", r"\1", piece)
+            plain = re.sub(r"\\([^A-Za-z])", r"\1", re.sub(r"\{([][])\}", r"\1", piece))
             texts.append(_TEXT_ESCAPES.sub(lambda match: _ESCAPED[match[1]], plain))
             pieces.append(rf"\text{{T{len(texts) - 1}T}}")
     return f"{{{''.join(pieces)}}}"
@@ -105,6 +105,7 @@ def _set_aside(text: str, texts: list[str]) -> str:
 
 def _in_rows(latex: str) -> str:
     """Put rows into ``split``, the one environment that the converter aligns without numbering."""
+    latex = re.sub(r"(?<=\\\\)\s*\[-?[\d.]+ ?(?:ex|em|pt|mm)\]", " ", latex)
     outside = re.sub(r"\\begin\{(\w+)\}.*\\end\{\1\}|\\substack\{[^{}]*\}|\\&", "", latex)
     latex = _ALIGNED.sub(r"\\\1{split}", latex).replace("{dcases}", "{cases}")
     if "\\\\" not in outside:
@@ -119,6 +120,7 @@ def _converted(latex: str, block: bool) -> Element:
     # Upright words go through as text: letter by letter, browsers set them in italics.
     latex = re.sub(r"\\mathrm\s*(?:\{([A-Za-z]+)\}|([A-Za-z]))", r"{\\text{\1\2}}", latex)
     latex = re.sub(r"\\operatorname\*?\s*\{([A-Za-z]+)\}", r"\\operatorname{\1}", latex)
+    latex = latex.replace(":=", r"\coloneqq ")
     try:
         return convert_to_element(latex, display="block" if block else "inline")
     except Exception as error:  # Its errors have no common base, and bad input raises others too.

@@ -81,7 +81,7 @@ def test_what_the_user_typed_stays_text_in_html(text):
         (r"a < \frac{b}{2}", "a<b2", "mfrac"),
         (r"a &= b \\ &= c", "a=b=c", "mtable"),
         (r"a &=& b \\ &=& c", "a=b=c", "mtable"),
-        (r"\begin{aligned} a &= b \\ c &= d \end{aligned}", "a=bc=d", "mtable"),
+        (r"\begin{aligned} a &= b \\[1ex] c &= d \end{aligned}", "a=bc=d", "mtable"),
         (r"\dv[2]{N}{t} = \qty(1)", "d2Ndt2=(1)", "mfrac"),
         (r"\pdv{G}{x}{y} = \dv{t} \expval{n}", "∂2G∂x∂y=ddt⟨n⟩", "mfrac"),
         (r"\text{a\_b\&\%\$\textbackslash{}} \text{if $n>0$}", "a_b&%$\\if\xa0n>0", "mtext"),

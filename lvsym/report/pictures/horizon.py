@@ -15,6 +15,7 @@ from lvsym.numeric.simulation import simulate
 
 _STEPS_OF_A_MAP = 50
 _CYCLES = 4
+_PILOT_RUNS, _PILOT_EVENTS = 30, 15_000
 
 
 def time_grid(model: Model, until: float | None, points: int = 600) -> Floats:
@@ -25,6 +26,22 @@ def time_grid(model: Model, until: float | None, points: int = 600) -> Floats:
     if model.kind == "map":
         return np.arange(max(until - 5000, 0) // 1, until // 1 + 1)
     return np.linspace(0, float(until), points)
+
+
+def random_horizon(model: Model) -> float:
+    """Return a default time for many runs: shorter if a few of them run away, or take long."""
+    longest = _horizon(model)
+    bound = 5 * deterministic_path(model, np.linspace(0, longest, 200)).max() + 30
+    reached = longest / 32
+    for until in longest / 2.0 ** np.arange(4, -0.5, -0.5):
+        try:
+            pilot = simulate(model, [until], _PILOT_RUNS, seed=0, max_events=_PILOT_EVENTS)
+        except LvsymError:
+            break
+        if pilot.counts.max() > bound:
+            break
+        reached = until
+    return float(f"{reached:.2g}")
 
 
 def deterministic_path(model: Model, times: Floats) -> Floats:

@@ -24,7 +24,7 @@ from lvsym.report.pictures.canvas import (
     label,
     with_numbers,
 )
-from lvsym.report.pictures.horizon import time_grid
+from lvsym.report.pictures.horizon import random_horizon
 
 _MOST_CELLS = 400
 _RUNS = 2000
@@ -53,7 +53,7 @@ def distribution(
     if not isinstance(law, Ensemble):
         model = with_numbers(source, notes)
         model.require("jumps")
-        time = float(f"{time_grid(model, None)[-1] / 4:.2g}") if time is None else time
+        time = random_horizon(model) / 2 if time is None else time
         law = _law_or_runs(model, time, box)
     model = law.model
     if isinstance(law, Ensemble):

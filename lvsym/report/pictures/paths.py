@@ -1,6 +1,7 @@
 """Species against time: single paths, and an ensemble beside the derived moments."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import combinations_with_replacement
 from typing import Any
 
@@ -29,7 +30,7 @@ from lvsym.report.pictures.canvas import (
     label,
     with_numbers,
 )
-from lvsym.report.pictures.horizon import deterministic_path, time_grid
+from lvsym.report.pictures.horizon import deterministic_path, random_horizon, time_grid
 from lvsym.stochastic.moments import moments
 
 _MOST_EVENTS = 300_000
@@ -85,7 +86,7 @@ def ensemble(
     close, and otherwise closed by ``closure``.
     """
     notes: list[str] = []
-    made = simulated(source, until, runs, seed, notes)
+    made = _simulated(source, until, runs, seed, notes)
     model, times = made.model, made.times
     shown = _shown(model, species, notes)
     keys: list[Any] = []
@@ -113,7 +114,7 @@ def ensemble(
     return finished(_against_time(ax, model, shown), notes, lines + keys)
 
 
-def simulated(
+def _simulated(
     source: Model | Ensemble, until: float | None, runs: int, seed: int, notes: list[str]
 ) -> Ensemble:
     """Return ``source`` if it is an ensemble already, and otherwise simulate it."""
@@ -121,6 +122,7 @@ def simulated(
         return source
     model = with_numbers(source, notes)
     model.require("jumps")
+    until = random_horizon(model) if until is None else until
     return simulate(model, time_grid(model, until, 201), runs, seed)
 
 
@@ -156,12 +158,21 @@ def _derived(
     times = np.linspace(made.times[0], made.times[-1], 300)
     try:
         name, system = within(_SECONDS_FOR_MOMENTS, _moment_system, made.model, closure, times[0])
-        path = ode_path(system, times - times[0], start)
     except LvsymError as error:
         if closure != "normal":
             raise
         notes.append(f"No derived moments are drawn: {error}.")
         return None
+    for length in np.geomspace(len(times), 2, 14).astype(int):
+        with suppress(LvsymError):
+            path = ode_path(system, times[:length] - times[0], start)
+            break
+    else:
+        notes.append(f"The equations of the {name} cannot be followed from this start.")
+        return None
+    if length < len(times):
+        times = times[:length]
+        notes.append(f"The equations of the {name} break down after t = {times[-1]:.2g}.")
     squares = path[:, [size + pairs.index((i, i)) for i in range(size)]]
     variances = squares - path[:, :size] ** 2
     variances[variances < -1e-8 * squares] = np.nan

@@ -11,7 +11,7 @@ from sympy import Expr, Symbol
 
 from lvsym.algebra.limits import within
 from lvsym.deterministic.first_integral import first_integral
-from lvsym.errors import LvsymError
+from lvsym.errors import LvsymError, NotApplicable
 from lvsym.model.conservation import reduction
 from lvsym.model.core import TIME, Delay, Model
 from lvsym.numeric.functions import state_function
@@ -59,7 +59,7 @@ def phase_portrait(
     path = path[:, [model.species.index(x) for x in shown]]
     whole = set(shown) == set(free) and not any(e.has(TIME, Delay) for e in model.expressions)
     if len(shown) == 1 and not whole:
-        raise LvsymError("a phase portrait needs two species, or one that moves by itself alone")
+        raise NotApplicable("it needs two species, or one that moves by itself alone")
     field = _function(
         [model.right_sides[model.species.index(x)] for x in shown], model, shown, whole
     )

@@ -1,0 +1,83 @@
+"""``lvsym plot``: one picture of a model, as PNG, SVG or PDF."""
+
+import inspect
+from argparse import ArgumentParser, Namespace
+from typing import Any
+
+from lvsym.cli import model_options
+from lvsym.errors import LvsymError
+
+_KINDS = (
+    "time-series",
+    "phase-portrait",
+    "ensemble",
+    "distribution",
+    "transitions",
+    "dispersion",
+    "colonies",
+)
+_OPTIONS = (
+    "until",
+    "time",
+    "species",
+    "runs",
+    "seed",
+    "closure",
+    "limits",
+    "box",
+    "diffusion",
+    "at",
+)
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    model_options.add_arguments(parser)
+    add = parser.add_argument
+    add("kind", metavar="KIND", choices=_KINDS, help=", ".join(_KINDS))
+    add("-o", "--output", metavar="FILE", required=True, help="a .png, .svg or .pdf file")
+    add("--until", type=float, metavar="T", help="the last time; by default from the model's pace")
+    add(
+        "--species",
+        type=lambda text: model_options.items([text]),
+        metavar="A,B",
+        help="those to show",
+    )
+    add("--runs", type=int, metavar="N", help="time-series, ensemble: the number of random runs")
+    add("--seed", type=int, metavar="S", help="fixes the random runs; by default 1")
+    add("--closure", help="ensemble: closes moment equations that are open; by default normal")
+    add("--limits", nargs="+", type=float, metavar="X", help="phase-portrait: x0 x1 y0 y1")
+    add("--time", type=float, metavar="T", help="distribution: the time of the law")
+    add("--box", action="append", metavar="SPECIES=N", help="distribution: the largest count")
+    add("--diffusion", action="append", metavar="SPECIES=D", help="dispersion: a coefficient")
+    add("--at", help="dispersion: the equilibrium; by default that of coexistence")
+
+
+def run(arguments: Namespace) -> int:
+    from lvsym.report import plots
+    from lvsym.report.output import check_target
+    from lvsym.report.pictures.canvas import image_format, unseen_axes
+
+    image_format(arguments.output)
+    check_target(arguments.output, [arguments.model])
+    draw = getattr(plots, arguments.kind.replace("-", "_"))
+    options = _options(arguments, [*inspect.signature(draw).parameters])
+    model = model_options.chosen_model(arguments)
+    try:
+        ax = draw(model, **options, ax=unseen_axes())
+    except LvsymError as error:
+        raise LvsymError(f"{arguments.kind}: {error}") from None
+    plots.save(ax, arguments.output)
+    print(f"wrote {arguments.output}")
+    return 0
+
+
+def _options(arguments: Namespace, accepted: list[str]) -> dict[str, Any]:
+    given = {name: value for name in _OPTIONS if (value := getattr(arguments, name)) is not None}
+    for name in given.keys() - set(accepted):
+        takes = ", ".join(f"--{each}" for each in accepted if each in _OPTIONS) or "no options"
+        raise LvsymError(f"{arguments.kind} has no --{name}; it takes {takes}")
+    for name in given.keys() & {"box", "diffusion"}:
+        given[name] = model_options.pairs(given[name], f"--{name}")
+    if "box" in given:
+        given["box"] = {x: int(n) if n.isdecimal() else n for x, n in given["box"].items()}
+    return given

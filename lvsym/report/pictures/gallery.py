@@ -1,0 +1,44 @@
+"""The pictures that suit a model, for its sheet."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+from lvsym.algebra.limits import each_within
+from lvsym.errors import NotApplicable
+from lvsym.model.core import Model
+from lvsym.model.layout import Colonies, Medium
+from lvsym.report import plots
+from lvsym.report.pictures.canvas import image, unseen_axes
+from lvsym.report.sheet import Omission
+
+SECONDS = 10
+
+
+def gallery(model: Model) -> Iterator[tuple[str, bytes | str]]:
+    """Yield a caption with each SVG picture, or with the reason why it could not be drawn."""
+    chosen: dict[str, Callable[..., Any]]
+    if isinstance(model.layout, Colonies):
+        chosen = {"The first species in every colony": plots.colonies}
+    else:
+        chosen = {
+            "The course in time": plots.time_series,
+            "The phase portrait": plots.phase_portrait,
+        }
+        if model.kind == "jumps" and not model.formal:
+            chosen["The jumps from a general state"] = plots.transitions
+            chosen["Simulation against the moment equations"] = plots.ensemble
+            chosen["The law of the state at one time"] = plots.distribution
+    if isinstance(model.layout, Colonies | Medium):
+        chosen["The dispersion relation"] = plots.dispersion
+    jobs = [partial(_svg, draw, model) for draw in chosen.values()]
+    for caption, outcome in zip(chosen, each_within(SECONDS, jobs), strict=True):
+        if not isinstance(outcome, NotApplicable):
+            yield (
+                caption,
+                Omission("", outcome).reason if isinstance(outcome, Exception) else outcome,
+            )
+
+
+def _svg(draw: Callable[..., Any], model: Model) -> bytes:
+    return image(draw(model, ax=unseen_axes()), "svg")
