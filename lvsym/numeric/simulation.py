@@ -17,9 +17,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lvsym.errors import LvsymError
-from lvsym.model.core import Model
+from lvsym.model.core import Delay, Model
 from lvsym.model.values import with_settings
 from lvsym.numeric import langevin
+from lvsym.numeric.delayed import delay_path
 from lvsym.numeric.ensemble import Ensemble
 from lvsym.numeric.gillespie import lockstep
 from lvsym.numeric.gillespie.block import Block, Outcome, Request
@@ -114,7 +115,8 @@ def _one_path(model: Model, times: Floats, start: Start, runs: int) -> Ensemble:
     _require_memory(1, len(times), len(model.species), "counts")
     if model.kind == "map":
         return Ensemble(model, times, 1, "map", map_path(model, times, start)[None])
-    return Ensemble(model, times, 1, "ode", ode_path(model, times, start)[None])
+    path = delay_path if any(e.has(Delay) for e in model.expressions) else ode_path
+    return Ensemble(model, times, 1, "ode", path(model, times, start)[None])
 
 
 def _require_memory(runs: int, times: int, species: int, keep: str) -> None:

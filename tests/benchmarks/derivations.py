@@ -159,9 +159,10 @@ def twelve_digits(ours, peer):
 
 def ring():
     import lvsym
+    from lvsym.model.colonies import colonies
 
     one = lvsym.load("volterra-gause-witt")
-    return lvsym.colonies(one, layout="ring", size=3, migration={"H": "nu", "P": "nu"})
+    return colonies(one, layout="ring", size=3, migration={"H": "nu", "P": "nu"})
 
 
 def _fingerprints(model, sides):

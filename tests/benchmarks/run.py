@@ -89,7 +89,12 @@ def main():
     show(["---"] * len(HEADING))
     good = True
     for name in arguments.workloads or WORKLOADS:
-        cells, passed = row(WORKLOADS[name], arguments.repeat)
+        try:
+            cells, passed = row(WORKLOADS[name], arguments.repeat)
+        except Exception as error:  # One broken workload must not hide the others.
+            print(f"{name} failed: {error!r}", file=sys.stderr)
+            good = False
+            continue
         show(cells)
         good &= passed
     return 0 if good else 1

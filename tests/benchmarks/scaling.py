@@ -6,6 +6,7 @@ python -m tests.benchmarks.scaling
 import time
 
 import lvsym
+from lvsym.model.colonies import colonies
 
 
 def cases():
@@ -14,7 +15,7 @@ def cases():
     yield "`volterra-gause-witt`, 4,000 runs", one, 4000, 1
     yield "The same, one run", one, 1, 400
     for size, until in (8, 0.1), (200, 0.001):
-        ring = lvsym.colonies(one, layout="ring", size=size, migration={"H": 10, "P": 10})
+        ring = colonies(one, layout="ring", size=size, migration={"H": 10, "P": 10})
         yield (
             f"A ring of {size} such colonies, {len(ring.jumps):,} jumps, 500 runs",
             ring,

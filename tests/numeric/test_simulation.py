@@ -277,6 +277,11 @@ def test_an_ode_or_a_map_gives_its_one_path():
     assert simulate(parse("next x = 2*x + t\nx = 1"), [0, 1, 3])["x"].tolist() == [[1, 2, 12]]
 
 
+def test_a_delayed_model_is_integrated_from_a_constant_history():
+    path = simulate(parse("x' = -delay(x, 1)/2\nx = 1"), [1, 2])
+    assert path["x"][0] == pytest.approx([1 / 2, 1 / 8])
+
+
 def test_a_new_start_changes_a_declared_total():
     model = parse("A -> B; A/N\ntotal N = A + B\nA = 1; B = 0")
     path = simulate(model, [10], start={"A": 10}, method="ode")
