@@ -175,7 +175,7 @@ class Prover:
     def _by_slack(
         self, p: fmpq_mpoly, kinds: Kinds, fact: Fact, k: int, others: Sequence[Fact]
     ) -> Signs:
-        """Trade a variable for the slack in a fact that is linear in it: ``a > b`` is ``a = b + s``."""
+        """Trade a variable for the slack in a fact linear in it: ``a > b`` is ``a = b + s``."""
         f, signs = fact
         if -1 in signs:
             f, signs = -f, product(signs, NEGATIVE)

@@ -152,3 +152,28 @@ def coefficients_in(e: Expr, generator: Expr) -> tuple[Expr, ...] | None:
     if bottom.degrees()[k] or any(g != generator and g.has(generator) for g in ring.generators):
         return None
     return tuple(ring.expression(c) / ring.expression(bottom) for c in coefficients(top, k))
+
+
+def shortest(e: Expr) -> Expr:
+    """Return the expression, factored or as it is, with no minus sign that a factor can absorb."""
+    constant, parts = factors(e)
+    bases = [_by_roots(f) for f, _ in parts]
+    for n, (f, k) in enumerate(parts if constant < 0 else ()):
+        if k % 2 and any(term.as_coeff_Mul()[0] < 0 for term in Add.make_args(f)):
+            constant, bases[n] = -constant, _by_roots(-f)
+            break
+    product = Mul(constant, *(f**k for f, (_, k) in zip(bases, parts, strict=True)))
+    return min(product, e, key=lambda form: form.count_ops())
+
+
+def _by_roots(f: Expr) -> Expr:
+    """Gather a polynomial by its roots and exponentials, with each coefficient factored."""
+    if all(g.is_Symbol for g in generators(f)):
+        return f
+    groups: dict[Expr, Expr] = {}
+    for term in Add.make_args(f):
+        powers = (part for factor in Mul.make_args(term) for part in _split(factor))
+        inner = Mul(*(g**k for g, k in powers if not (g.is_Atom or _is_arithmetic(g))))
+        groups[inner] = groups.get(inner, S.Zero) + term / inner
+    gathered = Add(*(factored(c) * inner for inner, c in groups.items()))
+    return min(f, gathered, key=lambda form: form.count_ops())

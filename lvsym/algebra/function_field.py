@@ -93,13 +93,16 @@ def _variables(e: Expr) -> set[Expr]:
         return set()
     if e.is_Add or e.is_Mul:
         return set().union(*map(_variables, e.args))
-    if e.is_Pow and e.exp.is_Rational:
-        return _variables(e.base) if e.exp.is_Integer else {_root(e)}
-    return {e}
+    if e.is_Pow and e.exp.is_Integer:
+        return _variables(e.base)
+    return {_as_power(e)[0]}
 
 
-def _root(power: Expr) -> Expr:
-    return power.func(power.base, Rational(1, power.exp.q), evaluate=False)
+def _as_power(e: Expr) -> tuple[Expr, int]:
+    """Write ``x^(3/2)`` as ``sqrt(x)^3``, and ``exp(-2 x)`` as ``exp(x)^-2``."""
+    base, exponent = e.as_base_exp()
+    multiple, rest = exponent.as_coeff_Mul(rational=True)
+    return (e, 1) if multiple.p == 1 else (base ** (rest / multiple.q), multiple.p)
 
 
 class FunctionField:
@@ -133,7 +136,10 @@ class FunctionField:
             return self.ratio(self._one * fmpq(*map(int, Rational(e).as_numer_denom())))
         if e.is_Add or e.is_Mul:
             return reduce(add if e.is_Add else mul, map(self, e.args))
-        return (self(e.base) if e.exp.is_Integer else self._known[_root(e)]) ** e.exp.p
+        if e.is_Pow and e.exp.is_Integer:
+            return self(e.base) ** int(e.exp)
+        variable, power = _as_power(e)
+        return self._known[variable] ** power
 
     def coefficients(self, polynomial: Polynomial, variable: Symbol) -> list[Ratio]:
         """Return the coefficients of the powers of one variable, from the constant term up."""

@@ -5,7 +5,7 @@ Every step keeps the condition equivalent to what it was, under the given assump
 
 from collections.abc import Iterable, Mapping, Sequence
 
-from sympy import Add, And, Basic, Expr, Ge, Gt, Le, Lt, Mul, Ne, Or, S, Symbol, sqrt
+from sympy import Add, And, Basic, Expr, Ge, Gt, Le, Lt, Mul, Ne, Or, S, Symbol, log, sqrt
 from sympy.core.function import AppliedUndef
 
 from lvsym.algebra.certificates import NONNEGATIVE, NONPOSITIVE, ZERO
@@ -34,6 +34,7 @@ def positive(e: Expr, assumptions: Iterable[Basic] = (), strict: bool = True) ->
             unknown.append(f ** (2 - k % 2))
     if not unknown:
         return And(S(side > 0), *nonzero)
+    strict = strict or all(k < 0 for f, k in parts if 0 in possible_signs(f, assumptions))
     if len(unknown) == 1 and strict:
         plainer = _without_power(factored(side * unknown[0]), assumptions)
         if plainer is not None:
@@ -45,8 +46,7 @@ def positive(e: Expr, assumptions: Iterable[Basic] = (), strict: bool = True) ->
             return And((Lt if strict else Le)(smaller, larger, evaluate=False), *nonzero)
         return And(relation(larger, smaller, evaluate=False), *nonzero)
     if side < 0:
-        k = next((k for k, f in enumerate(unknown) if f.is_Add), 0)
-        unknown[k] = -unknown[k]
+        return And((Lt if strict else Le)(Mul(*unknown), 0, evaluate=False), *nonzero)
     return And(relation(Mul(*unknown), 0, evaluate=False), *nonzero)
 
 
@@ -62,15 +62,18 @@ def _gathered(e: Expr) -> Expr:
 
 
 def _without_power(e: Expr, assumptions: Sequence[Basic]) -> Basic | None:
-    """Rewrite ``a + b g > 0`` without the square root or the power ``g``, if that can be done."""
-    powers = [g for g in generators(e) if g.is_Pow and not g.is_number]
-    parts = coefficients_in(e, powers[0]) if len(powers) == 1 else None
-    if parts is None or len(parts) != 2 or not is_nonnegative(powers[0].base, assumptions):
+    """Rewrite ``a + b g > 0`` without a square root, power or logarithm ``g``, if possible."""
+    inner = [g for g in generators(e) if (g.is_Pow or isinstance(g, log)) and not g.is_number]
+    if not 0 < len(inner) <= 3:
         return None
-    (g,), (a, b) = powers, parts
+    g = max(inner, key=lambda g: (g.count_ops(), str(g)))
+    parts = coefficients_in(e, g)
+    if parts is None or len(parts) != 2 or not is_nonnegative(g.args[0], assumptions):
+        return None
+    a, b = parts
     side = sign_of(b, assumptions)
-    if side and a + b == 0 and sign_of(g.exp, assumptions) == 1:
-        return positive(side * (g.base - 1), assumptions)
+    if side and (a + b == 0 and sign_of(g.exp, assumptions) == 1 if g.is_Pow else a == 0):
+        return positive(side * (g.args[0] - 1), assumptions)
     if side and is_root(g) and g.exp.q == 2:
         squared = positive(side * (b**2 * g.base - a**2), assumptions)
         return (Or if side > 0 else And)(positive(a, assumptions), squared)
@@ -118,9 +121,9 @@ def holds(condition: Basic, values: Mapping[Symbol, Expr]) -> bool | None:
     gap = (condition.lhs - condition.rhs).xreplace(dict(values))
     if gap.free_symbols or gap.has(AppliedUndef):
         return None
-    if not gap.evalf(30).is_real:
-        return False
     side = sign_of(gap)
+    if side is None and not gap.evalf(30, chop=True).is_real:
+        return False
     return None if side is None else side in ALLOWED[condition.rel_op]
 
 

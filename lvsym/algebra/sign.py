@@ -9,9 +9,9 @@ from collections.abc import Iterable, Iterator
 from functools import lru_cache
 
 from sympy import Abs, And, Basic, Derivative, Expr, Max, Min, S, Subs, cos, exp, log, sin, tanh
-from sympy.core.evalf import PrecisionExhausted
 from sympy.core.function import AppliedUndef
 
+from lvsym.algebra.balls import sign_at
 from lvsym.algebra.certificates import (
     ANY,
     NEGATIVE,
@@ -89,8 +89,8 @@ def _relevant(e: Expr, facts: Facts) -> Facts:
 def _certified(e: Expr, facts: Facts) -> Signs:
     if any(_kind(g, facts) is None for g in generators(e)):
         return ANY
-    if e.is_number and (found := _of_number(e)) != ANY:
-        return found
+    if not e.free_symbols and (side := sign_at(e, {})) is not None:
+        return frozenset([side])
     found = _by_polynomials(e, (), facts)
     if len(found) > 1 and (facts or not all(g.is_Symbol for g in generators(e))):
         found &= _by_polynomials(e, facts + tuple(_elementary(e, facts)), facts)
@@ -98,16 +98,6 @@ def _certified(e: Expr, facts: Facts) -> Signs:
         constant, parts = factors(e)
         found &= product(sign(constant), *(power(_of_factor(f, facts), k) for f, k in parts))
     return found
-
-
-def _of_number(e: Expr) -> Signs:
-    try:
-        value = e.evalf(30, strict=True, maxn=300)
-    except PrecisionExhausted:
-        return ANY
-    trusted = all(is_root(g) and g.base.is_Rational for g in generators(e))
-    trusted = trusted or (abs(value - e.evalf(90)).is_Number and abs(value) > 1e-20)
-    return sign(value) if value.is_Float and value != 0 and trusted else ANY
 
 
 def _by_polynomials(e: Expr, used: Facts, facts: Facts) -> Signs:

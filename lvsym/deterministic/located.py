@@ -9,7 +9,6 @@ from sympy.core.function import AppliedUndef
 
 from lvsym.algebra.inequalities import holds
 from lvsym.model.core import Model
-from lvsym.printing.notation import star
 
 if TYPE_CHECKING:
     from lvsym.deterministic.rest_points import RestPoint
@@ -41,11 +40,6 @@ def located(model: Model, point: "RestPoint") -> tuple[dict[Symbol, Expr], ...]:
     return tuple(states)
 
 
-def starred(state: dict[Symbol, Expr]) -> dict[Symbol, Expr]:
-    """Return a state as the values of the starred species."""
-    return {star(x): value for x, value in state.items()}
-
-
 def _roots(equations: Sequence[Expr], unknowns: Sequence[Symbol]) -> list[tuple[Expr, ...]]:
     if not unknowns:
         return [()]
@@ -56,10 +50,10 @@ def _roots(equations: Sequence[Expr], unknowns: Sequence[Symbol]) -> list[tuple[
         if polynomial.domain.is_QQ or polynomial.domain.is_ZZ:
             roots = dict.fromkeys(polynomial.real_roots(radicals=False))
             return [(r.evalf(30),) for r in roots if r > 0 or not unknowns[0].is_positive]
-    return _newton(equations, unknowns)
+    return newton_roots(equations, unknowns)
 
 
-def _newton(equations: Sequence[Expr], unknowns: Sequence[Symbol]) -> list[tuple[Expr, ...]]:
+def newton_roots(equations: Sequence[Expr], unknowns: Sequence[Symbol]) -> list[tuple[Expr, ...]]:
     """Run Newton's method from spread starts, in the logarithms of the positive unknowns."""
     import numpy as np
 

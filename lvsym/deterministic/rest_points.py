@@ -12,13 +12,14 @@ from functools import lru_cache
 from sympy import Basic, Expr, ImmutableMatrix, Ne, S, Symbol
 
 from lvsym.algebra.certificates import NONZERO
-from lvsym.algebra.factors import factored
+from lvsym.algebra.factors import factored, shortest
 from lvsym.algebra.inequalities import conjunction, holds, positive, sides
 from lvsym.algebra.sign import possible_signs
 from lvsym.algebra.systems import Branch, Solutions, is_undefined, solve, substituted
 from lvsym.errors import LvsymError, NotApplicable
 from lvsym.model.conservation import reduction
 from lvsym.model.core import Delay, FrozenMap, Model
+from lvsym.model.layout import Colonies, in_colony
 from lvsym.printing.notation import star
 
 #: Beyond this many species, only the states in which all colonies are alike are looked for.
@@ -86,6 +87,13 @@ def rest_points(model: Model) -> tuple[RestPoint, ...]:
 def survey(model: Model) -> Survey:
     """Return the rest points, with what is known of their completeness."""
     model.require("constant")
+    if isinstance(model.layout, Colonies):
+        if model.layout.uniform and not reduction(model.layout.colony).laws:
+            return _in_every_colony(model.layout)
+        if len(model.species) > _MOST_UNLIKE:
+            raise NotApplicable(
+                "it needs equilibria in closed form, and these colonies differ; 'modes' gives numbers"
+            )
     free = reduction(model).free
     pairs = zip(free, reduced_sides(model), strict=True)
     equations = [f - x if model.kind == "map" else f for x, f in pairs]
@@ -106,6 +114,22 @@ def survey(model: Model) -> Survey:
     )
     generic = tuple(f for f in found.generic if f.free_symbols)
     return Survey(tuple(points), found.complete, generic)
+
+
+def _in_every_colony(layout: Colonies) -> Survey:
+    """Return the rest points of one colony, taken in all of them. There may be uneven ones too."""
+    one = survey(layout.colony)
+    rule = {star(x): star(in_colony(x, 1)) for x in layout.colony.species}
+    points = (
+        RestPoint(
+            FrozenMap(layout.everywhere({x: substituted(v, rule) for x, v in p.values.items()})),
+            substituted(p.positive_when, rule),
+            tuple(substituted(e, rule) for e in p.implicit),
+            tuple(rule[x] for x in p.unknowns),
+        )
+        for p in one.points
+    )
+    return Survey(tuple(points), False, ())
 
 
 def _alike(model: Model, equations: Sequence[Expr]) -> Solutions | None:
@@ -149,7 +173,7 @@ def _point(model: Model, branch: Branch) -> RestPoint | None:
     when = conjunction(conditions, model.assumptions)
     if when == S.false:
         return None
-    ordered = FrozenMap((x, values[x]) for x in model.species)
+    ordered = FrozenMap((x, shortest(values[x])) for x in model.species)
     return RestPoint(ordered, when, branch.equations, tuple(stars.values()))
 
 
@@ -212,7 +236,8 @@ def chosen_point(model: Model, at: str | Mapping[str, str] | None = None) -> Res
             )
     else:
         wanted = _wanted(model, at)
-        fitting = [p for point in points if (p := _matched(model, point, wanted))]
+        matches = (_matched(model, point, wanted) for point in points)
+        fitting = list(dict.fromkeys(filter(None, matches)))
         fitting = [p for p in fitting if _has_only_zeros(p, wanted)] or fitting
         if not fitting:
             raise LvsymError(f"no equilibrium has {_spelled(wanted)}; 'equilibria' lists them")
@@ -260,23 +285,22 @@ def _has_only_zeros(point: RestPoint, wanted: Mapping[Symbol, Expr]) -> bool:
 
 def _matched(model: Model, point: RestPoint, wanted: Mapping[Symbol, Expr]) -> RestPoint | None:
     """Return the point, or the part of a continuum, that has the wanted values."""
-    rule = {star(x): value for x, value in wanted.items() if star(x) in point.unknowns}
-    values = {x: substituted(value, rule) for x, value in point.values.items()}
-    gaps = [values[x] - value for x, value in wanted.items()]
-    implicit = [substituted(e, rule) for e in point.implicit]
-    if any(map(is_undefined, gaps + implicit)) or any(factored(gap) != 0 for gap in gaps):
-        return None
-    if not rule:
+    gaps = [gap for x, value in wanted.items() if (gap := factored(point.values[x] - value)) != 0]
+    if not gaps:
         return point
-    unknowns = tuple(x for x in point.unknowns if x not in rule)
-    implicit = [e for e in map(factored, implicit) if e != 0]
-    if any(not e.has(*unknowns) for e in implicit) or (point.implicit and 0 in rule.values()):
+    if not all(gap.has(*point.unknowns) for gap in gaps):
         return None
-    signed = [v for x, v in values.items() if x.is_nonnegative and v != 0]
-    when = conjunction((positive(v) for v in signed), model.assumptions)
-    return (
-        None if when == S.false else RestPoint(FrozenMap(values), when, tuple(implicit), unknowns)
-    )
+    left = {star(x): x for x in model.species if star(x) in point.unknowns}
+    equations = [substituted(e, left) for e in (*gaps, *point.implicit)]
+    for branch in solve(equations, list(left.values()), model.assumptions).branches:
+        if point.implicit and 0 in branch.values.values():
+            continue
+        values = {x: substituted(point.values[x], left) for x in reduction(model).free}
+        values = {x: factored(substituted(v, branch.values)) for x, v in values.items()}
+        solved = {x: value for x, value in values.items() if value != x}
+        if part := _point(model, replace(branch, values=solved)):
+            return part
+    return None
 
 
 def _is_positive(model: Model, point: RestPoint) -> bool:

@@ -130,7 +130,8 @@ def speed_function(model: Model) -> Callable[[float, np.ndarray], np.ndarray]:
 
 def reachable(model: Model, box: Box, most: int = MOST_STATES, stop: Groups = ()) -> Chain:
     """Return the chain on the states that its start can reach without leaving the box."""
-    _require_chain(model)
+    require_true_chain(model)
+    _require_values(model)
     space = _Space(model, box, stop)
     states = space.candidates(most)
     keys, size = space.keys(states), len(states)
@@ -175,16 +176,21 @@ def require_sound(chain: Chain, speeds: np.ndarray, visited: np.ndarray) -> None
             raise below_zero(chain.model, jump, chain.states[bad.argmax()])
 
 
-def _require_chain(model: Model) -> None:
+def require_true_chain(model: Model) -> None:
     model.require("jumps", "undelayed")
     if model.formal:
         raise NotApplicable(
             f"it needs a true chain, and this is a formal generator ({model.formal}), "
             "whose rates may be negative"
         )
+
+
+def _require_values(model: Model) -> None:
     used = {s for jump in model.jumps for s in jump.rate.free_symbols}
     if missing := [p for p in model.parameters if p in used and p not in model.values]:
-        raise NotApplicable(f"it needs a value for {', '.join(map(str, missing))}")
+        raise NotApplicable(
+            f"it needs a value for {', '.join(map(str, missing))}; give one in the model or by --set"
+        )
 
 
 class _Space:

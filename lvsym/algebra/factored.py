@@ -1,0 +1,129 @@
+"""Rational functions whose denominators stay factored, so that sums need no common divisors."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+from flint import fmpq
+from sympy import Expr, Rational
+
+from lvsym.algebra.function_field import FunctionField, Ratio, TooLong
+
+_MOST_TERMS = 50_000
+
+
+class Factored(NamedTuple):
+    """``top * prod(factor[k] ** power)``, for the irreducible factors that a ``Factors`` holds."""
+
+    top: Any
+    powers: dict[int, int]
+
+    def __bool__(self) -> bool:
+        return bool(self.top)
+
+    def __mul__(self, other: Any) -> "Factored":  # type: ignore[override]
+        if isinstance(other, int):
+            return Factored(self.top * other, self.powers)
+        powers = self.powers.copy()
+        for k, power in other.powers.items():
+            powers[k] = powers.get(k, 0) + power
+        return Factored(self.top * other.top, powers)
+
+
+class Factors:
+    """Arithmetic on the ratios of a field, in factored form."""
+
+    def __init__(self, field: FunctionField) -> None:
+        self.field, self.zero, self.one = field, field(0), Factored(field(1).top, {})
+        self._factors: list[Any] = []
+        self._numbers: dict[str, int] = {}
+        self._written: dict[str, tuple[Rational, list[tuple[Expr, int]]]] = {}
+        self._names: list[str] = []
+
+    def key(self, ratio: Ratio) -> object:
+        return str(ratio.top), str(ratio.bottom)
+
+    def lifted(self, ratio: Ratio) -> Factored:
+        (above, ups), (below, downs) = ratio.top.factor(), ratio.bottom.factor()
+        powers = {self._number(f): int(power) for f, power in ups}
+        powers |= {self._number(f): -int(power) for f, power in downs}
+        return Factored(self.one.top * (above / below), powers)
+
+    def _number(self, polynomial: Any) -> int:
+        name = str(polynomial)
+        if name not in self._numbers:
+            self._numbers[name] = len(self._factors)
+            self._factors.append(polynomial)
+            self._names.append(name)
+        return self._numbers[name]
+
+    def total(self, terms: Iterable[Factored]) -> Factored:
+        """Return a sum in lowest terms."""
+        level = list(terms) or [self.one * 0]
+        while len(level) > 1:  # in pairs, which keeps the common denominators small
+            odd = level[-1:] if len(level) % 2 else []
+            level = [*map(self._added, level[::2], level[1::2]), *odd]
+        return self._cancelled(level[0])
+
+    def _added(self, a: Factored, b: Factored) -> Factored:
+        first, second, shared = a.top, b.top, {}
+        for k in a.powers.keys() | b.powers.keys():
+            mine, theirs = a.powers.get(k, 0), b.powers.get(k, 0)
+            if mine > theirs:
+                first = first * self._factors[k] ** (mine - theirs)
+            elif theirs > mine:
+                second = second * self._factors[k] ** (theirs - mine)
+            if len(first) + len(second) > _MOST_TERMS:
+                raise TooLong
+            shared[k] = min(mine, theirs)
+        return Factored(first + second, shared)
+
+    def _cancelled(self, value: Factored) -> Factored:
+        top, powers = value.top, {}
+        for k, power in value.powers.items() if top else ():
+            while power < 0 and not top.is_constant():
+                quotient, remainder = divmod(top, self._factors[k])
+                if remainder:
+                    break
+                top, power = quotient, power + 1
+            if power:
+                powers[k] = power
+        return Factored(top, powers)
+
+    def parts(self, value: Factored) -> list[Expr]:
+        """Return SymPy factors whose product is the value."""
+        scale = value.top.leading_coefficient()
+        top = value.top / scale
+        constant, parts = Rationals.expression(scale), []
+        known = [(self._names[k], self._factors[k], power) for k, power in value.powers.items()]
+        for name, polynomial, power in [(str(top), top, 1), *known]:
+            if name not in self._written:
+                self._written[name] = self.field.factors(self.field.ratio(polynomial))
+            number, factors = self._written[name]
+            constant = constant if number == 1 else constant * number**power
+            parts += [f ** (n * power) for f, n in factors]
+        return [constant, *parts]
+
+    def expression(self, ratio: Ratio) -> Expr:
+        return self.field.expression(ratio)
+
+
+class Rationals:
+    """The same operations on plain fractions, for rates that are numbers."""
+
+    zero, one = fmpq(0), fmpq(1)
+
+    def key(self, number: fmpq) -> object:
+        return number.p, number.q
+
+    def lifted(self, number: fmpq) -> fmpq:
+        return number
+
+    def total(self, terms: Iterable[fmpq]) -> fmpq:
+        return sum(terms, self.zero)
+
+    def parts(self, number: fmpq) -> list[Expr]:
+        return [self.expression(number)]
+
+    @staticmethod
+    def expression(number: fmpq) -> Rational:
+        return Rational.from_coprime_ints(int(number.p), int(number.q))

@@ -1,0 +1,124 @@
+"""The characteristic function of a rest point of delay equations, and its imaginary roots."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+from sympy import Add, Basic, Dummy, Expr, ImmutableMatrix, Or, S, Symbol, exp, sqrt, zeros
+
+from lvsym.algebra.factors import coefficients_in, factored, factors
+from lvsym.algebra.inequalities import conjunction, positive
+from lvsym.algebra.systems import is_undefined, substituted
+from lvsym.deterministic.hurwitz import characteristic_coefficients
+from lvsym.deterministic.rest_points import RestPoint, starred_jacobian
+from lvsym.errors import NotApplicable
+from lvsym.model.conservation import reduction
+from lvsym.model.core import TIME, Delay, Model
+from lvsym.printing.notation import star
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """A discrete delay, or a gamma law of that mean."""
+
+    lag: Expr
+    shape: Expr | None = None
+
+    def transform(self, s: Expr) -> Expr:
+        """Return the Laplace transform: what the delay multiplies ``exp(s t)`` by."""
+        if self.shape is None:
+            return exp(-s * self.lag)
+        return (1 + s * self.lag / self.shape) ** -self.shape
+
+
+@lru_cache(maxsize=32)
+def delayed_sides(model: Model) -> tuple[tuple[Expr, ...], dict[Kernel, tuple[Symbol, ...]]]:
+    """Return the reduced right sides, with new symbols for the free species under each kernel.
+
+    To first order the mean of a function is the function of the means, so this serves for
+    linearisation only.
+    """
+    laws, given = reduction(model), dict(zip(model.species, model.right_sides, strict=True))
+    rights = [laws.apply(given[x]) for x in laws.free]
+    copies: dict[Kernel, tuple[Symbol, ...]] = {}
+    rule = {}
+    for term in sorted({d for f in rights for d in f.atoms(Delay)}, key=str):
+        if any(a.has(TIME, *model.species) for a in term.args[1:]) or term.args[0].has(Delay):
+            raise NotApplicable("it needs constant delays, none of them inside another")
+        past = tuple(Dummy(x.name, real=True) for x in laws.free)
+        past = copies.setdefault(Kernel(*term.args[1:]), past) if term.args[1] != 0 else laws.free
+        rule[term] = term.args[0].xreplace(dict(zip(laws.free, past, strict=True)))
+    return tuple(f.xreplace(rule) for f in rights), copies
+
+
+def linear_parts(
+    model: Model, point: RestPoint
+) -> tuple[ImmutableMatrix, dict[Kernel, ImmutableMatrix]]:
+    """Return ``A`` and each ``B``, in the stars, for ``dx/dt = A x + sum B (x under a kernel)``."""
+    (rights, copies), free = delayed_sides(model), reduction(model).free
+    stars = [star(x) if point.values[x] != 0 else S.Zero for x in free]
+    rule = {x: v for past in (free, *copies.values()) for x, v in zip(past, stars, strict=True)}
+    delayed = {
+        kernel: substituted(ImmutableMatrix(rights).jacobian(past), rule)
+        for kernel, past in copies.items()
+    }
+    if any(is_undefined(point.at(e)) for matrix in delayed.values() for e in matrix):
+        raise NotApplicable("it needs rates that have derivatives at the equilibrium")
+    instant = starred_jacobian(model, point) - sum(delayed.values(), zeros(len(free)))
+    return ImmutableMatrix(instant).applyfunc(factored), delayed
+
+
+def determinant(matrix: ImmutableMatrix, s: Symbol) -> Expr:
+    """Return ``det(s I - matrix)``."""
+    return Add(*(a * s**k for k, a in enumerate(characteristic_coefficients(matrix)[::-1])))
+
+
+@dataclass(frozen=True)
+class Circle:
+    """The roots ``s = i omega`` of ``P(s) + Q(s) exp(-s tau)``, in terms of ``w = omega^2``."""
+
+    #: The coefficients of the monic ``|P|^2 - |Q|^2`` in ``w``, from the constant upwards.
+    modulus: tuple[Expr, ...]
+    #: ``cos(omega tau)`` and ``sin(omega tau) / omega`` at a root.
+    cosine: Expr
+    sine: Expr
+
+    @property
+    def largest_root(self) -> Expr:
+        """The root at which a growing delay moves a pair to the right, for degree 1 or 2."""
+        c, b, *rest = self.modulus
+        return -c if not rest else sqrt(-c) if b == 0 else (sqrt(factored(b**2 - 4 * c)) - b) / 2
+
+    def has_root(self, known: tuple[Basic, ...]) -> Basic:
+        """Return the condition for a positive root, for degree 1 or 2."""
+        c, b, *rest = self.modulus
+        if not rest:
+            return positive(-c, known)
+        two = conjunction([positive(-b, known), positive(b**2 - 4 * c, known, strict=False)], known)
+        return Or(positive(-c, known), two)
+
+
+def delayed_factor(function: Expr, s: Symbol, z: Symbol) -> tuple[Expr, Expr] | None:
+    """Return ``P`` (monic) and ``Q``, if just one factor holds ``z`` and it is ``P + Q z``."""
+    holders = [f for f, _ in factors(function)[1] if f.has(z)]
+    parts = coefficients_in(holders[0], z) if len(holders) == 1 else None
+    if parts is None or len(parts) != 2:
+        return None
+    leading = (coefficients_in(parts[0], s) or (S.One,))[-1]
+    return parts[0] / leading, parts[1] / leading
+
+
+def circle(p: Expr, q: Expr, s: Symbol, w: Symbol) -> Circle:
+    """At ``s = i omega`` the equation says ``exp(-i omega tau) = -P / Q``, of modulus 1."""
+
+    def halves(polynomial: Expr) -> list[Expr]:
+        parts = coefficients_in(polynomial, s) or ()
+        return [Add(*(a * (-w) ** k for k, a in enumerate(parts[odd::2]))) for odd in (0, 1)]
+
+    (p0, p1), (q0, q1) = halves(p), halves(q)
+    size = q0**2 + w * q1**2
+    modulus = coefficients_in(p0**2 + w * p1**2 - size, w) or ()
+    return Circle(
+        tuple(map(factored, modulus)),
+        factored(-(p0 * q0 + w * p1 * q1) / size),
+        factored((p1 * q0 - p0 * q1) / size),
+    )

@@ -1,0 +1,400 @@
+"""Stability under delays: the characteristic equation, the crossing frequency, the critical delay."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from sympy import (
+    Basic,
+    Dummy,
+    Eq,
+    Expr,
+    Function,
+    ImmutableMatrix,
+    Rational,
+    S,
+    Symbol,
+    acos,
+    atan2,
+    lambdify,
+    pi,
+    sqrt,
+)
+
+from lvsym.algebra.factors import coefficients_in, factored
+from lvsym.algebra.inequalities import conjunction, positive
+from lvsym.algebra.sign import is_nonnegative, sign_of
+from lvsym.algebra.tidy import tidy
+from lvsym.deterministic.abbreviations import Abbreviated
+from lvsym.deterministic.characteristic import (
+    Circle,
+    Kernel,
+    circle,
+    delayed_factor,
+    delayed_sides,
+    determinant,
+    linear_parts,
+)
+from lvsym.deterministic.crossings import boundary, crossings
+from lvsym.deterministic.equilibria import named_parameter
+from lvsym.deterministic.hurwitz import stability_quantities, stable_when
+from lvsym.deterministic.neighbourhood import (
+    Setting,
+    facts,
+    own_setting,
+    shorter,
+    smooth_jacobian,
+    state_point,
+    trial_setting,
+)
+from lvsym.deterministic.rest_points import RestPoint, chosen_point
+from lvsym.errors import LvsymError, NotApplicable
+from lvsym.model.conservation import reduction
+from lvsym.model.core import Delay, Model
+from lvsym.numeric.check import Comparison, Trial, compare
+from lvsym.numeric.delayed import Memory, rightmost_eigenvalue, speed_bound
+from lvsym.numeric.differences import derivatives
+from lvsym.numeric.winding import first_instability
+from lvsym.printing.notation import Ordered
+from lvsym.result import Result
+
+_MOST_STAGES = 6
+
+
+@dataclass(frozen=True)
+class _Linear:
+    """The linearisation, with a symbol in ``marks`` for the transform of each kernel."""
+
+    model: Model
+    point: RestPoint
+    instant: ImmutableMatrix
+    delayed: dict[Kernel, ImmutableMatrix]
+    marks: dict[Kernel, Symbol]
+    s: Symbol
+
+    @property
+    def marked(self) -> Expr:
+        parts = (self.marks[kernel] * matrix for kernel, matrix in self.delayed.items())
+        return determinant(sum(parts, self.instant), self.s)
+
+    def transformed(self, e: Expr) -> Expr:
+        return e.xreplace({z: kernel.transform(self.s) for kernel, z in self.marks.items()})
+
+
+def delays(
+    model: Model, parameter: str | None = None, at: str | Mapping[str, str] | None = None
+) -> Result:
+    """Give the characteristic equation of a delayed model, and the delay at which it turns unstable.
+
+    Deviations ``exp(s t)`` obey ``det(s I - A - sum_j B_j K_j(s)) = 0``, where ``K(s)`` is
+    ``exp(-s tau)`` for ``delay(x, tau)`` and ``(1 + s tau/k)^(-k)`` for ``delay(x, tau, k)``. The
+    critical delay has a closed form for one discrete delay when the equation is
+    ``P(s) + Q(s) exp(-s tau) = 0`` with ``P`` of degree 1 or 2, and for gamma kernels when the
+    Routh-Hurwitz boundary is linear or quadratic in it. Otherwise it is searched for at the
+    model's values.
+
+    ``parameter`` is the delay to vary, if there are several; ``at`` names the equilibrium.
+
+    The result has ``characteristic``, a function of ``s``; ``stable without delay``; and, as far
+    as they apply, ``stable for every delay``, ``stable`` (gamma kernels), ``when`` (the condition
+    for a crossing), ``omega`` and ``critical_delay``, the value of the parameter at the crossing.
+    """
+    if not any(e.has(Delay) for e in model.expressions):
+        raise NotApplicable("it needs a delayed term, such as delay(x, tau)")
+    model.require("flow", "constant")
+    point = chosen_point(model, at)
+    undelayed = stable_when(smooth_jacobian(model, point), facts(model, point))
+    instant, delayed = linear_parts(model, point)
+    page = Abbreviated(model, "Stability under delay")
+    state_point(page, point)
+    marks = {kernel: Dummy("z") for kernel in delayed}
+    linear = _Linear(model, point, instant, delayed, marks, page.letter("s", "z", "sigma"))
+    _show_characteristic(page, linear)
+    page.say("Without delay the equilibrium is ", *_stable_if(undelayed), ".")
+    page.keep("stable without delay", undelayed)
+    varied = _varied(model, list(delayed), parameter)
+    if not factored(point.at(linear.marked)).has(*marks.values()):
+        page.say("The delay drops out of this equation, and so does not alter stability.")
+    elif varied is None:
+        page.say("Name one delay as the parameter to have its critical value found.")
+    else:
+        named, linear = _with_symbolic_lag(page, linear, varied)
+        if not (_discrete(page, linear, named, undelayed) or _gamma(page, linear, named)):
+            _search(page, linear, named, varied)
+    return page.result(partial(_check, point, linear.s, varied))
+
+
+def _stable_if(condition: Basic) -> list[Basic | str]:
+    if condition in (S.true, S.false):
+        return ["stable" if condition else "not asymptotically stable"]
+    return ["stable when ", condition]
+
+
+def _varied(model: Model, kernels: list[Kernel], name: str | None) -> Expr | None:
+    """Return the parameter that sets the delay, or else the one delay that there is."""
+    lags, chosen = {kernel.lag for kernel in kernels}, named_parameter(model, name)
+    symbols = set().union(*(lag.free_symbols for lag in lags))
+    if chosen is not None and chosen not in symbols:
+        raise LvsymError(f"'{chosen}' is not in a delay; the delays are {sorted(lags, key=str)}")
+    if chosen is not None or (len(symbols) == 1 and all(lag.is_polynomial() for lag in lags)):
+        return chosen or symbols.pop()
+    return lags.pop() if len(lags) == 1 else None
+
+
+def _with_symbolic_lag(page: Abbreviated, linear: _Linear, varied: Expr) -> tuple[Symbol, _Linear]:
+    """Give a name to a delay that is a number or a formula, so that it can be varied."""
+    if varied.is_Symbol:
+        return varied, linear
+    tau = page.letter("tau", "T", positive=True)
+    page.say("Let ", tau, " be the delay, which in the model is ", varied, ".")
+    delayed = {replace(kernel, lag=tau): matrix for kernel, matrix in linear.delayed.items()}
+    marks = {replace(kernel, lag=tau): z for kernel, z in linear.marks.items()}
+    return tau, replace(linear, delayed=delayed, marks=marks)
+
+
+def _collected(e: Expr, variables: list[Symbol], point: RestPoint) -> Expr:
+    """Write a polynomial by falling powers of the last variable, and rising ones of the others."""
+    if not variables:
+        return tidy(shorter(e, point))
+    parts = coefficients_in(e, variables[0]) or ()
+    terms = [_collected(a, variables[1:], point) * variables[0] ** k for k, a in enumerate(parts)]
+    return Ordered(*(terms if variables[1:] else terms[::-1]))
+
+
+def _show_characteristic(page: Abbreviated, linear: _Linear) -> None:
+    s, name = linear.s, page.letter("chi", "Delta").name
+    function = _collected(linear.marked, [*linear.marks.values(), s], linear.point)
+    page.say(
+        "Small deviations grow as ",
+        S.Exp1 ** (s * linear.model["t"]),
+        ", where ",
+        s,
+        " is a root of",
+    )
+    page.display("characteristic", Function(name)(s), linear.transformed(function))
+
+
+def _discrete(page: Abbreviated, linear: _Linear, tau: Symbol, undelayed: Basic) -> bool:
+    """Treat ``P(s) + Q(s) exp(-s tau)``; return whether the critical delay has a closed form."""
+    (kernel, z), *others = linear.marks.items()
+    point, written = linear.point, linear.point.at(linear.marked)
+    factor = kernel.lag / tau
+    moves = any(e.has(tau) for e in (written, factor, point.positive_when, *point.implicit))
+    if others or kernel.shape is not None or moves or not factor.is_positive:
+        return False
+    pair = delayed_factor(linear.marked, linear.s, z) or delayed_factor(written, linear.s, z)
+    if pair is None:
+        return False
+    w, omega = Dummy("w", positive=True), page.letter("omega", "Omega", positive=True)
+    shown = circle(*pair, linear.s, w)
+    shown = replace(shown, modulus=tuple(tidy(shorter(c, point)) for c in shown.modulus))
+    page.say("A root ", Eq(linear.s, S.ImaginaryUnit * omega, evaluate=False), " needs")
+    terms = [c * omega ** (2 * k) for k, c in enumerate(shown.modulus)]
+    page.condition("frequency equation", Eq(Ordered(*terms[::-1]), 0, evaluate=False))
+    if len(shown.modulus) > 3:
+        return False
+    known = facts(linear.model, point)
+    when = replace(shown, modulus=tuple(factored(point.at(c)) for c in shown.modulus)).has_root(
+        known
+    )
+    always = conjunction([undelayed, ~when], known)
+    page.keep("stable for every delay", always)
+    page.keep("when", when)
+    if when == S.false:
+        page.say("This has no positive root, so no delay alters stability.")
+        return True
+    if always != S.false:
+        page.say("With no positive root it is stable for every delay; that is when ", always, ".")
+    page.say(
+        *(() if when == S.true else ("Where ", when, ", a")),
+        "A" * (when == S.true)
+        + " growing delay moves a pair of roots to the right at the frequency",
+    )
+    _first_crossing(page, linear, shown, w, omega, tau, (*known, when))
+    return True
+
+
+def _first_crossing(
+    page: Abbreviated,
+    linear: _Linear,
+    shown: Circle,
+    w: Symbol,
+    omega: Symbol,
+    tau: Symbol,
+    known: tuple[Basic, ...],
+) -> None:
+    root, point = shown.largest_root, linear.point
+    rational = factored(point.at(root)).is_rational_function()
+    square = shorter(root, point) if rational else omega**2
+    frequency = sqrt(tidy(square)) if rational else sqrt(root)
+    page.abbreviate("omega", omega, frequency, derived=True)
+    cosine, sine = (
+        tidy(shorter(e.xreplace({w: square}), point)) for e in (shown.cosine, shown.sine)
+    )
+    if is_nonnegative(point.at(sine), known):
+        angle = acos(cosine)
+    else:
+        angle = pi - atan2(sine * omega, -cosine)
+    page.say("It first does so at the critical delay")
+    (kernel,) = linear.marks
+    value = angle / (frequency if cosine.is_number else omega) * tau / kernel.lag
+    page.display("critical_delay", page.letter(f"{tau}_c", f"{tau}_h", real=True), value)
+    page.say("An equilibrium that is stable without delay stays so below this, and not just above.")
+
+
+def _gamma(page: Abbreviated, linear: _Linear, tau: Symbol) -> bool:
+    """Gamma kernels of whole shape give a polynomial; return whether that settles the matter."""
+    shapes = [kernel.shape for kernel in linear.marks]
+    if not all(k is not None and k.is_Integer for k in shapes) or sum(shapes) > _MOST_STAGES:
+        return False
+    model, point, known = linear.model, linear.point, facts(linear.model, linear.point)
+    top = factored(linear.transformed(point.at(linear.marked))).as_numer_denom()[0]
+    parts = (coefficients_in(top, linear.s) or ())[::-1]
+    coefficients = [factored(part / parts[0]) for part in parts]
+    stable = conjunction((positive(q, known) for q in stability_quantities(coefficients)), known)
+    page.keep("stable", stable)
+    if stable.count_ops() <= 60:
+        page.say("With the delay, by Routh and Hurwitz, it is ", *_stable_if(stable), ".")
+    if not any(
+        e.has(tau) for e in (stable, point.positive_when, *point.implicit, point.at(linear.instant))
+    ):
+        page.keep("stable for every delay", stable)
+        page.say("This does not depend on the length of the delay.")
+        return True
+    edge = boundary(coefficients)
+    found, complete = crossings(edge, tau, model, point, longest=200)
+    sides = [sign_of(crossing.slope, (*known, crossing.when)) for crossing in found]
+    if not complete or sides.count(-1) != 1 or None in sides:
+        return False
+    crossing = found[sides.index(-1)]
+    page.keep("when", crossing.when)
+    where = () if crossing.when == S.true else (", where ", crossing.when, ",")
+    page.say("Stability is lost", *where, " at the critical delay, and with the frequency,")
+    page.display(
+        "critical_delay", page.letter(f"{tau}_c", f"{tau}_h", real=True), tidy(crossing.value)
+    )
+    frequency = sqrt(tidy(crossing.at(edge.frequency_squared)))
+    page.display("omega", page.letter("omega", "Omega", positive=True), frequency)
+    return True
+
+
+def _search(page: Abbreviated, linear: _Linear, tau: Symbol, varied: Expr) -> None:
+    """Find the critical delay in numbers, at the model's values of the other parameters."""
+    point, setting = linear.point, own_setting(linear.model, linear.point)
+    function = point.at(linear.transformed(linear.marked))
+    fixed = {p: v for p, v in setting.point.items() if p != tau} if setting else {}
+    if function.free_symbols - {*fixed, tau, linear.s} or any(e.has(tau) for e in point.implicit):
+        page.say("The critical delay has no closed form, and a search needs the model's values.")
+        return
+    matrices = [point.at(m).xreplace(fixed) for m in (linear.instant, *linear.delayed.values())]
+    present = [v.xreplace(fixed) for x, v in point.values.items() if x.is_nonnegative]
+    sizes = lambdify([tau], [matrices, present], "numpy", dummify=True)
+
+    def speed(delay: float) -> float:
+        parts, state = sizes(np.float64(delay))
+        feasible = np.isfinite(parts).all() and all(value >= 0 for value in state)
+        return speed_bound([Memory(part, 0) for part in parts]) if feasible else np.nan
+
+    stretch = max(float(k.lag.diff(tau).xreplace({**fixed, tau: 1})) for k in linear.marks)
+    scan = first_instability(
+        lambdify([linear.s, tau], function.xreplace(fixed), "numpy", dummify=True),
+        linear.instant.rows,
+        speed,
+        1 / (stretch * speed(1e-12)) if stretch > 0 else np.nan,
+    )
+    opening = "The critical delay has no closed form. At the model's values, "
+    if scan.crossing:
+        page.say(opening, "a search finds that stability is first lost at")
+        page.show_number("critical_delay", page.letter(f"{tau}_c", f"{tau}_h"), scan.crossing[0])
+        page.show_number("omega", page.letter("omega_c", "Omega"), scan.crossing[1])
+        page.assume("for the critical delay, the other parameters have the model's values")
+    elif scan.stable_at_first:
+        page.say(opening, "a search finds it stable as far as ", tau, f" = {scan.reach:.3g}.")
+    else:
+        page.say(opening, "the equilibrium is not feasible and stable even at short delays.")
+
+
+def _memories(
+    setting: Setting, point: RestPoint, varied: Expr | None, value: float | None
+) -> list[Memory]:
+    """Linearise by finite differences, with the varied delay at ``value`` if that is given."""
+    rule = {} if value is None or varied is None else {varied: Rational(value)}
+    values = {**setting.model.values, **{p: v for p, v in rule.items() if p.is_Symbol}}
+    free, (rights, copies) = reduction(setting.model).free, delayed_sides(setting.model)
+    state = [point.values[x].xreplace({**setting.point, **values}) for x in free]
+    places = {x: v for past in (free, *copies.values()) for x, v in zip(past, state, strict=True)}
+    slopes = derivatives([setting.concrete(f).xreplace(values) for f in rights], places, 1)
+    instant, *delayed = np.split(slopes, len(copies) + 1, axis=1)
+    return [Memory(instant, 0.0)] + [
+        Memory(
+            matrix,
+            float(rule.get(kernel.lag, kernel.lag).xreplace(values)),
+            None if kernel.shape is None else float(kernel.shape.xreplace(values)),
+        )
+        for kernel, matrix in zip(copies, delayed, strict=True)
+    ]
+
+
+def _pencil(memories: list[Memory], s: complex) -> complex:
+    """Return the characteristic determinant, with each gamma kernel integrated numerically."""
+    import mpmath
+
+    total = s * np.eye(len(memories[0].matrix))
+    for m in memories:
+        weight = np.exp(-s * m.lag)
+        if m.shape is not None:
+            k, rate = m.shape, 1 + s * m.lag / m.shape
+            # With u = v^(1/k) the density has no singularity at 0.
+            power = 1 / min(k, 1)
+            density = partial(_gamma_density, k, rate, power)
+            weight = complex(mpmath.quad(density, mpmath.linspace(0, 40 + 3 * k, 30)))
+        total = total - weight * m.matrix
+    return complex(np.linalg.det(total))
+
+
+def _gamma_density(k: float, rate: complex, power: float, v: float) -> complex:
+    import mpmath
+
+    return power * v ** (power * k - 1) * mpmath.exp(-rate * v**power) / mpmath.gamma(k)
+
+
+def _check(
+    point: RestPoint, s: Symbol, varied: Expr | None, result: Result, trial: Trial
+) -> Iterator[Comparison | str]:
+    """Compare with a finite-difference linearisation, and its eigenvalues by collocation."""
+    setting = trial_setting(trial, point)
+    yield from setting.notes
+    memories = _memories(setting, point, None, None)
+    speed = speed_bound(memories) or 1.0
+    slow = min(speed, 1 / (max(m.lag for m in memories) or 1e-300))
+    samples = [slow * (0.3 + 0.9j), slow * (1.1 + 0.4j)]
+    found = [setting.number(result["characteristic"], {s: z}) for z in samples]
+    expected = [_pencil(memories, z) for z in samples]
+    yield compare("the characteristic function", "finite differences", found, expected, 1e-7)
+
+    def growth(here: Setting, value: float | None) -> complex:
+        return rightmost_eigenvalue(_memories(here, point, varied, value))
+
+    if "critical_delay" in result:
+        wanted = [result.get("when", S.true), result["stable without delay"]]
+        there = trial_setting(trial, point, [c for c in wanted if c != S.false])
+        if there.holds(wanted[0]):
+            yield from (note for note in there.notes if note not in setting.notes)
+            delay, omega = there.number([result["critical_delay"], result["omega"]])
+            critical = _memories(there, point, varied, delay)
+            size = omega ** len(memories[0].matrix)
+            yield compare("the crossing", "a root", _pencil(critical, 1j * omega), 0, 1e-6, size)
+            if there.holds(wanted[1]) and not any((m.shape or 0) % 1 for m in memories):
+                yield compare("the crossing", "collocation", 1j * omega, growth(there, delay), 1e-6)
+                early = sum(growth(there, delay * part).real > 0 for part in (0.2, 0.6, 0.95))
+                yield compare("stability below the critical delay", "collocation", early, 0, 0)
+    claims = [("stable", None), *(("stable for every delay", k / speed) for k in (0.3, 3, 30))]
+    wrong = []
+    for name, value in claims:
+        claim = setting.holds(result[name]) if name in result else None
+        if claim or (claim is False and value is None):
+            rate = growth(setting, value).real
+            wrong.append(abs(rate) > 1e-7 * speed and claim != (rate < 0))
+    if wrong:
+        yield compare("the conditions for stability", "collocation", sum(wrong), 0, 0)

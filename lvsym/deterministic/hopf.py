@@ -1,0 +1,308 @@
+"""Hopf bifurcation: the threshold, the frequency, and whether the cycle born there is stable."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import combinations
+
+import numpy as np
+from sympy import Basic, Expr, Float, S, Symbol, pi, sqrt
+from sympy.core.function import AppliedUndef
+
+from lvsym.algebra.factors import factored
+from lvsym.algebra.inequalities import holds
+from lvsym.algebra.sign import possible_signs, sign_of
+from lvsym.algebra.tidy import tidy
+from lvsym.deterministic.abbreviations import LONGEST_SHOWN, Abbreviated
+from lvsym.deterministic.crossings import Boundary, Crossing, boundary, crossings
+from lvsym.deterministic.equilibria import named_parameter
+from lvsym.deterministic.hurwitz import characteristic_coefficients
+from lvsym.deterministic.neighbourhood import (
+    Setting,
+    facts,
+    own_setting,
+    shorter,
+    smooth_jacobian,
+    state_point,
+    trial_setting,
+)
+from lvsym.deterministic.normal_form import first_lyapunov_coefficient
+from lvsym.deterministic.rest_points import RestPoint, chosen_point, reduced_sides, starred_jacobian
+from lvsym.errors import NotApplicable
+from lvsym.model.conservation import reduction
+from lvsym.model.core import Model
+from lvsym.model.values import completed
+from lvsym.numeric.check import Comparison, Trial, compare
+from lvsym.numeric.continuation import REACH, nearest_zero
+from lvsym.printing.blocks import Part
+from lvsym.printing.notation import star
+from lvsym.result import Result
+
+_MOST_SPECIES = 10
+#: The name in the result of each threshold, with the suffix of its frequency if that is given.
+Listed = list[tuple[str, Crossing, str | None]]
+
+
+def hopf(
+    model: Model, parameter: str | None = None, at: str | Mapping[str, str] | None = None
+) -> Result:
+    """Find where an equilibrium loses stability to oscillations, and the cycle that is born.
+
+    A pair of eigenvalues is ``+-i omega``, and the rest are stable, where the Hurwitz determinant
+    ``Delta_(n-1)`` vanishes while the lower ones and ``det(-J)`` are positive. For two species
+    that is ``tr J = 0 < det J``, and the first Lyapunov coefficient ``l_1`` is given: near the
+    threshold ``x - x* = z q + conj(z q)``, with ``q`` the eigenvector of length 1, and
+    ``d|z|/dt = Re(s) |z| + omega l_1 |z|^3``. The cycle is stable if ``l_1 < 0``.
+
+    ``parameter`` is the one to solve for, in numbers if there is no closed form; by default, each
+    that has a short one. ``at`` names the equilibrium.
+
+    The result has ``Delta``; ``threshold[K]`` for each parameter; and for the first of them
+    ``threshold``, ``when`` (the conditions for it to exist), ``omega``, ``period``, ``l_1`` and,
+    where the sign is proved, ``criticality``. A second threshold in the same parameter has the
+    suffix ``_2``.
+    """
+    model.require("flow", "undelayed", "constant")
+    chosen = named_parameter(model, parameter)
+    if not 2 <= len(reduction(model).free) <= _MOST_SPECIES:
+        raise NotApplicable(f"it needs from 2 to {_MOST_SPECIES} species that vary independently")
+    point = chosen_point(model, at)
+    edge = _possible_boundary(model, point)
+    page = Abbreviated(model, "Hopf bifurcation")
+    state_point(page, point)
+    _state_criterion(page, edge, point)
+    found, complete = _thresholds(edge, chosen, model, point)
+    if chosen is not None and complete and not found:
+        raise NotApplicable(f"no admissible value of {chosen} gives a Hopf bifurcation")
+    if chosen is not None and not found:
+        found = _in_numbers(page, edge, chosen, point)
+    elif not found:
+        page.say("No threshold has a short closed form; name a parameter to have one solved for.")
+    elif chosen is not None and not complete:
+        page.warn(f"There may be further thresholds in {chosen}, which have no closed form.")
+    listed = _list_thresholds(page, found, edge, point)
+    if not found:
+        page.keep("omega", sqrt(edge.frequency_squared))
+    return page.result(partial(_check, point, listed))
+
+
+def _possible_boundary(model: Model, point: RestPoint) -> Boundary:
+    """Return the criterion, unless signs alone show that it is never met."""
+    smooth_jacobian(model, point)
+    edge = boundary(characteristic_coefficients(starred_jacobian(model, point)))
+    planar = len(edge.others) == 1
+    what = "the trace of the Jacobian" if planar else "the last Hurwitz determinant"
+    for form in (lambda e: e, point.at):
+        signs = possible_signs(form(edge.determinant), facts(model, point))
+        if signs == {0}:
+            raise NotApplicable(f"{what} is zero whatever the parameters, so no pair crosses over")
+        if 0 not in signs:
+            raise NotApplicable(f"there is no Hopf bifurcation, as {what} never vanishes")
+        if any(1 not in possible_signs(form(e), facts(model, point)) for e in edge.others):
+            raise NotApplicable("there is no Hopf bifurcation from a stable state: it never is one")
+    if not point.at(edge.determinant).free_symbols:
+        raise NotApplicable("it needs a parameter to vary")
+    return edge
+
+
+def _state_criterion(page: Abbreviated, edge: Boundary, point: RestPoint) -> None:
+    n = len(edge.others) + 1
+    delta = page.letter(f"Delta_{n - 1}", f"D_{n - 1}", real=True)
+    what = "minus the trace of the Jacobian" if n == 2 else "the Hurwitz determinant"
+    page.say(
+        f"A pair of eigenvalues crosses the imaginary axis where {what}, ", delta, ", vanishes:"
+    )
+    page.display("Delta", delta, tidy(shorter(edge.determinant, point)))
+
+
+def _thresholds(
+    edge: Boundary, chosen: Symbol | None, model: Model, point: RestPoint
+) -> tuple[list[Crossing], bool]:
+    """Return the thresholds, first those that exist at the model's values and are short."""
+    if chosen is not None:
+        found, complete = crossings(edge, chosen, model, point, float("inf"))
+    else:
+        tried = [p for p in model.parameters if not p.is_integer]
+        each = [crossings(edge, p, model, point, LONGEST_SHOWN / 2)[0] for p in tried]
+        found, complete = [crossing for some in each for crossing in some], False
+
+    def rank(crossing: Crossing) -> tuple[bool, bool, int]:
+        value = crossing.value
+        absent = holds(crossing.when, model.values) is False
+        return absent, not value.is_rational_function(), value.count_ops()
+
+    return sorted(found, key=rank), complete
+
+
+def _in_numbers(
+    page: Abbreviated, edge: Boundary, parameter: Symbol, point: RestPoint
+) -> list[Crossing]:
+    """Return the threshold nearest to the model's value, found by continuation."""
+    model, setting = page.model, own_setting(page.model, point)
+    if setting is None or any(f.has(AppliedUndef) for f in reduced_sides(model)):
+        page.say("The threshold has no closed form, and numbers need the model's values.")
+        return []
+    fixed = {p: value for p, value in model.values.items() if p != parameter}
+    present = [v for x, v in point.values.items() if x.is_nonnegative and v != 0]
+    watched, *others = (
+        point.at(e).xreplace(fixed) for e in (edge.determinant, *edge.others, *present)
+    )
+    start = {z: float(setting.point[z]) for z in (parameter, *point.unknowns)}
+    zero = nearest_zero(watched, others, [e.xreplace(fixed) for e in point.implicit], start)
+    if zero is None:
+        page.say(
+            f"The threshold has no closed form, and a search within a factor of {REACH} of the "
+            "model's value found none."
+        )
+        return []
+    page.say("The threshold has no closed form. The one nearest to the model's value is given.")
+    page.assume("the other parameters have the model's values")
+    steps = {z: Float(value) for z, value in zero.items()} | fixed
+    return [Crossing(parameter, tuple(steps.items()), exact=False)]
+
+
+def _list_thresholds(
+    page: Abbreviated, found: list[Crossing], edge: Boundary, point: RestPoint
+) -> Listed:
+    listed: Listed = []
+    for crossing in sorted(found, key=lambda c: c.parameter != found[0].parameter):
+        p = crossing.parameter
+        earlier = sum(other.parameter == p for _, other, _ in listed)
+        mark = f"_{earlier + 1}" if earlier else ""
+        name, leading = f"threshold{mark}[{p}]", p == found[0].parameter
+        known = (*page.model.assumptions, crossing.when)
+        opening = "The threshold in " if not listed else "Another in " if mark else "That in "
+        page.say(opening, p, *_direction(page, crossing, known), *_provided(crossing.when), " is")
+        short = page.letter(f"{p}_c{mark}", f"{p}_h{mark}", real=True)
+        _show(page, name, short, crossing.value, crossing)
+        if leading:
+            page.keep(f"threshold{mark}", crossing.value)
+            page.keep(f"when{mark}", crossing.when)
+            _describe_cycle(page, crossing, edge, point, mark)
+        listed.append((name, crossing, mark if leading else None))
+    return listed
+
+
+def _direction(page: Abbreviated, crossing: Crossing, known: Sequence[Basic]) -> list[Part]:
+    """Say on which side the equilibrium is stable, which also shows that the pair does cross."""
+    if not crossing.exact:
+        return []
+    signs = possible_signs(crossing.slope, known)
+    if len(signs) == 1 and 0 not in signs:
+        return [f", {'below' if -1 in signs else 'above'} which the equilibrium is stable,"]
+    if 0 in signs:
+        page.assume("the pair crosses with non-zero speed as ", crossing.parameter, " varies")
+    return []
+
+
+def _provided(when: Basic) -> list[Part]:
+    if when == S.true:
+        return []
+    return [" provided ", when, ","] if when.count_ops() <= LONGEST_SHOWN else [" where it exists,"]
+
+
+def _show(page: Abbreviated, name: str, left: Symbol, value: Expr, crossing: Crossing) -> None:
+    if crossing.exact:
+        page.display(name, left, tidy(value))
+    else:
+        page.show_number(name, left, value)
+
+
+def _describe_cycle(
+    page: Abbreviated, crossing: Crossing, edge: Boundary, point: RestPoint, mark: str
+) -> None:
+    model, squared = page.model, crossing.at(point.at(edge.frequency_squared))
+    page.say("There the oscillation has the frequency")
+    omega = page.letter(f"omega{mark}", f"Omega{mark}", positive=True)
+    _show(page, f"omega{mark}", omega, sqrt(tidy(squared)), crossing)
+    page.keep(f"period{mark}", 2 * pi / sqrt(squared))
+    if len(edge.others) > 1:
+        return
+    free = reduction(model).free
+    rights = [f.xreplace({x: star(x) for x in free}) for f in reduced_sides(model)]
+    cubic, length = first_lyapunov_coefficient(
+        rights, [star(x) for x in free], lambda e: crossing.at(point.at(e))
+    )
+    value = factored(cubic / length / squared) * sqrt(tidy(squared))
+    page.say("and the first Lyapunov coefficient, for an eigenvector of length 1, is")
+    _show(page, f"l_1{mark}", page.letter(f"l_1{mark}", f"L_1{mark}", real=True), value, crossing)
+    if crossing.exact:
+        side = sign_of(cubic, (*model.assumptions, crossing.when))
+    else:
+        side = int(np.sign(value)) if abs(value) > 1e-12 else None
+    if side is not None:
+        page.keep(f"criticality{mark}", _KINDS[side][0])
+        page.say(f"It is {_KINDS[side][1]}, so the bifurcation is {': '.join(_KINDS[side][::2])}.")
+        return
+    page.say("The cycle is stable where this is negative, and unstable where it is positive.")
+    here = holds(crossing.when, model.values) and sign_of(cubic.xreplace(dict(model.values)))
+    if here:
+        page.say(f"At the model's values of the other parameters it is {_KINDS[here][0]}.")
+
+
+_KINDS = {
+    -1: ("supercritical", "negative", "a stable cycle grows where the equilibrium is unstable"),
+    1: ("subcritical", "positive", "an unstable cycle surrounds the stable equilibrium"),
+    0: ("degenerate", "zero", "terms of third order do not decide whether a cycle is born"),
+}
+
+
+def _check(
+    point: RestPoint, listed: Listed, result: Result, trial: Trial
+) -> Iterator[Comparison | str]:
+    """Put each threshold in, and find the eigenvalues of a finite-difference Jacobian there."""
+    setting = trial_setting(trial, point)
+    yield from setting.notes
+    roots = np.linalg.eigvals(setting.derivatives(1))
+    sums = [-(a + b) for a, b in combinations(roots, 2)]
+    size = float(np.abs(roots).max()) ** len(sums) * 1e-6
+    found = setting.number(result["Delta"])
+    yield compare("Delta", "Orlando's product of eigenvalues", found, np.prod(sums), 1e-6, size)
+    for name, crossing, mark in listed:
+        there = _on_threshold(setting.model, point, crossing, result[name])
+        if there is None:
+            yield f"No values were found at which {name} exists, so it was not checked."
+            continue
+        matrix = there.derivatives(1)
+        roots = np.linalg.eigvals(matrix)
+        root = roots[np.argmax(roots.real)]
+        size = abs(root.imag)
+        yield compare(f"the real part at {name}", "zero", root.real, 0, 1e-6, size)
+        sizes = np.abs(matrix) @ [abs(float(there.state[x])) for x in reduction(there.model).free]
+        yield compare(f"the rates at {name}", "zero", there.derivatives(0), 0, 1e-7, sizes.max())
+        if mark is not None:
+            found = there.number([result[f"omega{mark}"], 2 * pi / result[f"period{mark}"]])
+            yield compare(f"omega{mark}", "the eigenvalues", found, size, 1e-6)
+        if f"l_1{mark}" in result:
+            expected, scale = _projected_coefficient(there)
+            found = there.number(result[f"l_1{mark}"])
+            yield compare(f"l_1{mark}", "the projection formula", found, expected, 1e-5, scale)
+
+
+def _on_threshold(
+    model: Model, point: RestPoint, crossing: Crossing, value: Expr
+) -> Setting | None:
+    if holds(crossing.when, model.values) is False:
+        model, _ = completed(replace(model, values={}), [crossing.when])
+    values = dict(model.values)
+    state = {x: crossing.at(v).xreplace(values) for x, v in point.values.items()}
+    if any(v.free_symbols for v in state.values()):  # an unknown that the parameter does not move
+        setting = own_setting(model, point)
+        values |= setting.point if setting else {}
+        state = {x: v.xreplace(values) for x, v in state.items()}
+    if holds(crossing.when, values) is not True:
+        return None
+    values[crossing.parameter] = value.xreplace(values).evalf(30)
+    return Setting(replace(model, values=values), state)
+
+
+def _projected_coefficient(setting: Setting) -> tuple[float, float]:
+    """Return ``l_1`` by projection on the critical eigenvectors, and the size of its terms."""
+    a, b, c = (setting.derivatives(order) for order in (1, 2, 3))
+    roots, vectors = np.linalg.eig(a)
+    k = np.argmax(roots.imag)
+    omega, q, p = roots[k].imag, vectors[:, k], np.linalg.inv(vectors)[k]
+    mean = np.linalg.solve(a, b @ q @ q.conj())
+    harmonic = np.linalg.solve(2j * omega * np.eye(len(a)) - a, b @ q @ q)
+    terms = np.array([c @ q @ q @ q.conj(), -2 * b @ q @ mean, b @ q.conj() @ harmonic]) @ p
+    return terms.sum().real / (2 * omega), 1e-2 * abs(terms).max() / omega

@@ -1,0 +1,387 @@
+"""Small deviations from an equilibrium, solved in real form."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+
+import numpy as np
+from sympy import (
+    Add,
+    And,
+    Basic,
+    Dummy,
+    Eq,
+    Expr,
+    Float,
+    Function,
+    ImmutableMatrix,
+    Ne,
+    Or,
+    Piecewise,
+    S,
+    Symbol,
+    atan,
+    cos,
+    cosh,
+    exp,
+    pi,
+    sign,
+    sin,
+    sinh,
+    sqrt,
+)
+from sympy.core.function import AppliedUndef
+
+from lvsym.algebra.factors import factored, factors
+from lvsym.algebra.inequalities import conjunction, positive, sides
+from lvsym.algebra.sign import possible_signs, sign_of
+from lvsym.algebra.tidy import tidy
+from lvsym.deterministic.abbreviations import LONGEST_SHOWN, Abbreviated
+from lvsym.deterministic.linear_flow import Mode, Secular, characteristic_factors, modes, splits
+from lvsym.deterministic.neighbourhood import (
+    Setting,
+    facts,
+    own_setting,
+    short_jacobian,
+    smooth_jacobian,
+    state_point,
+    trial_setting,
+)
+from lvsym.deterministic.rest_points import RestPoint, chosen_point
+from lvsym.errors import NotApplicable
+from lvsym.model.conservation import reduction
+from lvsym.model.core import TIME, Model
+from lvsym.numeric.check import Comparison, Trial, compare
+from lvsym.printing.notation import Dot, Ordered, star
+from lvsym.result import Result
+
+_MOST_SYMBOLIC = 6
+_MOST_SPECIES = 12
+_APPROXIMATION = "linearisation about the equilibrium"
+
+
+def linear_solution(model: Model, at: str | Mapping[str, str] | None = None) -> Result:
+    """Solve the rate equations linearised at an equilibrium, in real form.
+
+    The deviations obey ``dx/dt = J x``, so ``x(t) = exp(J t) x(0)``. This is written with sines,
+    cosines and exponentials, and with powers of ``t`` at a repeated root. Where the characteristic
+    polynomial has an irreducible factor of degree 3 or more, the modes are given in numbers.
+
+    ``at`` names the equilibrium; the default is the one with every species present.
+
+    The result has each deviation, as ``h(t)``, and each species, as ``H(t)``, in terms of the
+    initial deviations ``h_0``; ``damping``, ``omega`` and ``period``, numbered ``damping_1`` ... if
+    there are several modes; for two species ``phase_lag``, the angle by which the second follows
+    the first; the conditions ``damped exponential``, ``damped oscillatory``, ``undamped`` (two
+    species) and ``divergent``; and ``behaviour``, the type at the model's values.
+    """
+    model.require("flow", "undelayed", "constant")
+    free = reduction(model).free
+    if len(free) > _MOST_SPECIES:
+        raise NotApplicable(f"it covers up to {_MOST_SPECIES} species; for colonies see 'modes'")
+    point = chosen_point(model, at)
+    matrix, setting = smooth_jacobian(model, point), own_setting(model, point)
+    page = Abbreviated(model, "Linearised solution")
+    state_point(page, point)
+    deviations, starts = _linearise(page, point)
+    if _has_closed_form(matrix, setting):
+        irreducible = len(free) == 2 and len(characteristic_factors(matrix, Dummy())[0][0]) == 3
+        matrix = short_jacobian(model, point) if irreducible else matrix
+        found = modes(matrix)
+        known = facts(model, point)
+        solution = _in_formulas(page, found, starts, known)
+        _show_solution(page, deviations, solution)
+        if irreducible:
+            _phase_lag(page, matrix, found[0], known)
+        _classify(page, found, known, setting)
+        check = partial(_check, point, deviations, starts)
+    elif setting:
+        solution = _in_numbers(page, setting, matrix, starts)
+        for u, value in zip(deviations, solution, strict=True):
+            page.keep(f"{u}(t)", value)
+        check = partial(_check, point, deviations, starts)
+    else:
+        raise NotApplicable(
+            "its eigenvalues have no short closed form, and numbers need a value for each "
+            "parameter, at which the equilibrium is feasible"
+        )
+    whole = {x: star(x) + value for x, value in zip(free, solution, strict=True)}
+    whole |= {x: e.xreplace(whole) for x, e in reduction(model).eliminated}
+    for x in model.species:
+        page.keep(f"{x}(t)", whole[x])
+    return page.result(check, _APPROXIMATION)
+
+
+def _linearise(page: Abbreviated, point: RestPoint) -> tuple[list[Symbol], list[Symbol]]:
+    model, free = page.model, reduction(page.model).free
+    page.say("Small deviations from it,")
+    deviations, starts = [], []
+    for k, x in enumerate(free, 1):
+        spare = ("u", "v", "w", "xi", "eta") if len(free) < 4 else (f"u_{k}", f"xi_{k}")
+        lower = (
+            [x.name.lower()] if x.name[1:] == x.name[1:].lower() and x.name[0] not in "EIDO" else []
+        )
+        u = page.letter(
+            *(name for name in lower if len(name.split("_")[0]) == 1), *spare, real=True
+        )
+        page.define(u.name, u, Ordered(x, -star(x)))
+        deviations.append(u)
+    page.say("obey the linear equations")
+    matrix = short_jacobian(model, point)
+    for k, u in enumerate(deviations):
+        terms = [entry * v for entry, v in zip(matrix.row(k), deviations, strict=True)]
+        if Add(*terms).count_ops() <= LONGEST_SHOWN:
+            page.show(f"d {u}/dt", Dot(u), Ordered(*terms), "approx")
+        else:
+            page.keep(f"d {u}/dt", Add(*terms))
+    for x, u in zip(free, deviations, strict=True):
+        starts.append(page.letter(f"{u}_0", real=True))
+        if x in model.initial:
+            page.keep(starts[-1].name, model.initial[x] - star(x))
+    return deviations, starts
+
+
+def _has_closed_form(matrix: ImmutableMatrix, setting: Setting | None) -> bool:
+    if matrix.rows < 3 or matrix.rows > _MOST_SYMBOLIC:
+        return matrix.rows < 3
+    # A polynomial that does not split at the model's values does not split in general.
+    special = matrix.xreplace(setting.point) if setting else matrix
+    if all(entry.is_Rational for entry in special) and not splits(special):
+        return False
+    try:
+        return splits(matrix)
+    except NotApplicable:
+        return False
+
+
+def _in_formulas(
+    page: Abbreviated, found: list[Mode], starts: list[Symbol], known: Sequence[Basic]
+) -> list[Expr]:
+    """Name the rates of each mode, and return the solution in those names."""
+    terms: list[list[Expr]] = [[] for _ in starts]
+    for k, mode in enumerate(found, 1):
+        mark = f"_{k}" if len(found) > 1 else ""
+        which = f"Mode {k}" if mark else "The solution"
+        page.say(f"{which} decays at the rate")
+        damping = page.letter(f"gamma{mark}", f"kappa{mark}", f"nu{mark}", real=True)
+        page.abbreviate(f"damping{mark}", damping, tidy(-mode.centre), derived=True)
+        even, odd = _shapes(page, mode, mark, known)
+        decay = exp(-damping * TIME) if mode.centre != 0 else S.One
+        for i, row in enumerate(terms):
+            parts = [_applied(mode.even, i, starts) * even, _applied(mode.odd, i, starts) * odd]
+            row.append(decay * Ordered(*parts))
+        _assume_distinct(page, mode, known)
+    return [Ordered(*row) for row in terms]
+
+
+def _applied(polynomial: Secular, row: int, starts: list[Symbol]) -> Expr:
+    return Ordered(
+        *(
+            tidy(entry) * start * TIME**power
+            for power, matrix in enumerate(polynomial)
+            for entry, start in zip(matrix.row(row), starts, strict=True)
+        )
+    )
+
+
+def _shapes(page: Abbreviated, mode: Mode, mark: str, known: Sequence[Basic]) -> tuple[Expr, Expr]:
+    """Return ``cosh(r t)`` and ``sinh(r t) / r`` in the real form that the sign of ``r^2`` asks."""
+    signs = {0} if mode.spread is None else possible_signs(page.written_out(mode.spread), known)
+    if mode.spread is None or signs == {0}:
+        return S.One, TIME
+    cases: dict[int, tuple[Expr, Expr]] = {0: (S.One, TIME)}
+    when = {side: positive(page.written_out(side * mode.spread), known) for side in (-1, 1)}
+    if -1 in signs:
+        page.say(*_if(when[-1], "It oscillates, with frequency and period"))
+        omega = page.letter(f"omega{mark}", f"Omega{mark}", positive=True)
+        page.abbreviate(f"omega{mark}", omega, _root(-mode.spread), derived=True)
+        period = page.letter(f"T{mark}", f"Pi{mark}", positive=True)
+        page.show(f"period{mark}", period, 2 * pi / omega)
+        cases[-1] = cos(omega * TIME), sin(omega * TIME) / omega
+    if 1 in signs:
+        page.say(*_if(when[1], "It does not oscillate, and its two rates lie to either side by"))
+        r = page.letter(f"r{mark}", f"rho{mark}", f"delta{mark}", positive=True)
+        page.abbreviate(f"splitting{mark}", r, _root(mode.spread), derived=True)
+        cases[1] = cosh(r * TIME), sinh(r * TIME) / r
+    if len(signs) == 1:
+        return cases[min(signs)]
+    page.say("These cases, and a double root, are covered at once by")
+    shapes = []
+    for k, names in enumerate((("C", "F"), ("S", "G"))):
+        name = page.letter(*(f"{letter}{mark}" for letter in names)).name
+        pieces = [(cases[side][k], when[side]) for side in (-1, 1) if side in signs]
+        value = Piecewise(*pieces, (cases[0][k], True), evaluate=False)
+        shapes.append(page.abbreviate(f"{name}(t)", Function(name)(TIME), value))
+    return shapes[0], shapes[1]
+
+
+def _if(condition: Basic, sentence: str) -> tuple[Basic | str, ...]:
+    return (sentence,) if condition == S.true else ("Where ", condition, ", i" + sentence[1:])
+
+
+def _root(square: Expr) -> Expr:
+    return sqrt(tidy(square))
+
+
+def _assume_distinct(page: Abbreviated, mode: Mode, known: Sequence[Basic]) -> None:
+    """A denominator vanishes where roots of different factors meet."""
+    for entry in (entry for matrix in mode.even + mode.odd for entry in matrix):
+        for factor, power in factors(entry)[1]:
+            signs = possible_signs(page.written_out(factor), known) if power < 0 else {1}
+            if signs == {0}:
+                raise NotApplicable("two of its roots coincide in a way that it cannot separate")
+            if 0 in signs:
+                page.assume(Ne(*sides(factor), evaluate=False), " (else set the values first)")
+
+
+def _show_solution(page: Abbreviated, deviations: list[Symbol], solution: list[Expr]) -> None:
+    short = all(value.count_ops() <= LONGEST_SHOWN for value in solution)
+    page.say(
+        "With a subscript 0 for the values at the start,"
+        if short
+        else "The sum of the modes is too long to display; the result holds it."
+    )
+    for u, value in zip(deviations, solution, strict=True):
+        if short:
+            page.show(f"{u}(t)", Function(u.name)(TIME), value, "approx")
+        else:
+            page.keep(f"{u}(t)", value)
+
+
+def _phase_lag(
+    page: Abbreviated, matrix: ImmutableMatrix, mode: Mode, known: Sequence[Basic]
+) -> None:
+    """The eigenvector has ``x_1 / x_2 = (s - J_22) / J_21``, whose argument is the lag."""
+    assert mode.spread is not None
+    if -1 not in possible_signs(page.written_out(mode.spread), known):
+        return
+    side = sign_of(page.written_out(matrix[1, 0]), known) or sign(matrix[1, 0])
+    tilt = tidy(factored(matrix[1, 1] - mode.centre))
+    first, second = reduction(page.model).free
+    page.say("In an oscillation the peaks of ", second, " follow those of ", first, " by the angle")
+    lag = Ordered(side * pi / 2, atan(tilt / page.short_for("omega")))
+    page.show("phase_lag", page.letter("phi", "psi", real=True), lag)
+
+
+def _classify(
+    page: Abbreviated, found: list[Mode], known: Sequence[Basic], setting: Setting | None
+) -> None:
+    """Give the condition for each type of behaviour, and the type at the model's values."""
+
+    def above(e: Expr, strict: bool = True) -> Basic:
+        return positive(factored(page.written_out(e)), known, strict)
+
+    pairs = [mode for mode in found if mode.spread is not None]
+    stable = [above(-m.centre) for m in found] + [above(m.centre**2 - m.spread) for m in pairs]
+    growing = [above(m.centre) for m in found] + [above(m.spread - m.centre**2) for m in pairs]
+    types = {
+        "damped exponential": conjunction(stable + [above(m.spread, False) for m in pairs], known),
+        "damped oscillatory": conjunction([*stable, Or(*(above(-m.spread) for m in pairs))], known),
+        "divergent": Or(*growing),
+    }
+    if len(reduction(page.model).free) == 2 and pairs:
+        centre = factored(page.written_out(pairs[0].centre))
+        level = 0 in possible_signs(centre, known) and Eq(centre.as_numer_denom()[0], 0)
+        types["undamped"] = And(level, above(-pairs[0].spread))
+    for name, condition in types.items():
+        page.keep(name, condition)
+    possible = {name: condition for name, condition in types.items() if condition != S.false}
+    always = [name for name, condition in possible.items() if condition == S.true]
+    if always:
+        page.say(f"The behaviour is {always[0]}.")
+        page.keep("behaviour", always[0])
+        return
+    rows = [(name, when) for name, when in possible.items() if when.count_ops() <= LONGEST_SHOWN]
+    if rows:
+        page.table(("behaviour", "when"), rows)
+    outcomes = {name: setting.holds(when) for name, when in possible.items()} if setting else {}
+    if True in outcomes.values() or (setting and None not in outcomes.values()):
+        here = next((name for name, holds in outcomes.items() if holds), "marginal")
+        page.say(f"At the model's values it is {here}.")
+        page.keep("behaviour", here)
+
+
+def _in_numbers(
+    page: Abbreviated, setting: Setting, matrix: ImmutableMatrix, starts: list[Symbol]
+) -> list[Expr]:
+    """Tabulate the modes at the model's values, and return their sum."""
+    roots, vectors = np.linalg.eig(setting.number(matrix))
+    sizes = np.abs(vectors).max(axis=1, keepdims=True)
+    if np.linalg.cond(vectors / sizes) > 1e6:
+        raise NotApplicable("its eigenvalues have no short closed form, and some nearly coincide")
+    weights, free = np.linalg.inv(vectors), reduction(page.model).free
+    tiny = 1e-10 * np.abs(roots).max()
+    order = [k for k in np.argsort(-roots.real, kind="stable") if roots[k].imag >= 0]
+    solution, rows = [S.Zero] * len(starts), []
+    for number, k in enumerate(order, 1):
+        damping, omega = -float(roots[k].real), float(roots[k].imag)
+        part = np.outer(vectors[:, k], weights[k]) * (2 if omega else 1)
+        for i, row in enumerate(part):
+            even, odd = (np.dot(side.tolist(), starts) for side in (row.real, -row.imag))
+            wave = even * cos(omega * TIME) + odd * sin(omega * TIME)
+            solution[i] += exp(-damping * TIME) * wave
+        page.keep(f"damping_{number}", Float(damping))
+        period = ""
+        if omega:
+            page.keep(f"omega_{number}", Float(omega))
+            page.keep(f"period_{number}", Float(2 * np.pi / omega))
+            period = f"{2 * np.pi / omega:.6g}"
+        lags = _lags(vectors[:, k] / sizes[:, 0], free) if omega else ""
+        rows.append((str(number), f"{damping if abs(damping) > tiny else 0:.6g}", period, lags))
+    page.say("The eigenvalues have no short closed form. At the model's values the modes are:")
+    page.table(("mode", "damping", "period", "phase lag (radians)"), rows)
+    waves, growth = "oscillatory" if roots.imag.any() else "exponential", roots.real.max()
+    behaviour = (
+        "divergent" if growth > tiny else f"damped {waves}" if growth < -tiny else "marginal"
+    )
+    page.say(f"The behaviour is {behaviour}.")
+    page.keep("behaviour", behaviour)
+    page.assume("the parameters have the model's values")
+    return solution
+
+
+def _lags(vector: np.ndarray, species: Sequence[Symbol]) -> str:
+    moving = [(x, v) for x, v in zip(species, vector, strict=True) if abs(v) > 1e-9]
+    return ", ".join(f"{x} {np.angle(moving[0][1] / v):.4g}" for x, v in moving[1:])
+
+
+def _check(
+    point: RestPoint, deviations: list[Symbol], starts: list[Symbol], result: Result, trial: Trial
+) -> Iterator[Comparison | str]:
+    """Hold the solution against the matrix exponential of a finite-difference Jacobian."""
+    from scipy.linalg import expm
+
+    from lvsym.numeric.paths import ode_path
+
+    distinct = [p.parts[0] for p in result.premises if isinstance(p.parts[0], Ne)]
+    setting = trial_setting(trial, point, distinct)
+    yield from setting.notes
+    model, laws, matrix = setting.model, reduction(setting.model), setting.derivatives(1)
+    roots, vectors = np.linalg.eig(matrix)
+    speed = float(np.abs(roots).max()) or 1.0
+    centre = np.array([float(setting.state[x]) for x in laws.free])
+    sizes = np.where(centre != 0, abs(centre), 1)
+    first = 0.01 * sizes * np.linspace(1, 0.4, len(starts))
+    times = np.array([0.0, 0.7, 1.9, 4.3]) / speed
+    given = dict(zip(starts, first, strict=True))
+    formulas = [result[f"{u}(t)"] for u in deviations]
+    found = np.array([setting.number(formulas, given | {TIME: t}) for t in times])
+    expected = np.array([expm(matrix * t) @ first for t in times])
+    yield compare("the solution", "the matrix exponential", found / sizes, expected / sizes, 1e-7)
+    for name in (name for name in result if name.startswith("damping")):
+        omega = name.replace("damping", "omega")
+        gap = result.get(omega, result.get(name.replace("damping", "splitting"), S.Zero))
+        root = -setting.number(result[name]) + setting.number(gap) * (1j if omega in result else 1)
+        nearest = roots[np.argmin(abs(roots - root))]
+        yield compare(f"the root of {name}", "an eigenvalue", root, nearest, 1e-4, speed)
+    if roots.imag.max() > 1e-4 * speed and "phase_lag" in result:
+        k = np.argmax(roots.imag)
+        found_pair = setting.number([result["phase_lag"], result["period"] * roots[k].imag])
+        wanted = [np.angle(vectors[0, k] / vectors[1, k]), 2 * np.pi]
+        yield compare("the phase lag and period", "the eigenvector", found_pair, wanted, 1e-6)
+    start = dict(zip(laws.free, centre + first, strict=True))
+    start |= {x: setting.number(e, start) for x, e in laws.eliminated}
+    specified = not any(f.has(AppliedUndef) for f in model.expressions)
+    if specified and all(value >= 0 or not x.is_nonnegative for x, value in start.items()):
+        path = ode_path(model, times, [start[x] for x in model.species])
+        full = path[:, [model.species.index(x) for x in laws.free]] - centre
+        yield compare("a deviation of 1%", "the full equations", found / sizes, full / sizes, None)

@@ -1,0 +1,219 @@
+"""Fixed points of a map, their multipliers, and the Jury conditions in any dimension."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from sympy import Add, Basic, Expr, Function, I, ImmutableMatrix, S, Tuple, sqrt
+
+from lvsym.algebra.factors import factored
+from lvsym.algebra.inequalities import conjunction, positive
+from lvsym.algebra.sign import sign_of
+from lvsym.algebra.tidy import tidy
+from lvsym.deterministic.abbreviations import LONGEST_SHOWN, Abbreviated
+from lvsym.deterministic.equilibria import bounded, main_point, named_parameter
+from lvsym.deterministic.hurwitz import characteristic_coefficients
+from lvsym.deterministic.linear_type import monic_factors
+from lvsym.deterministic.neighbourhood import (
+    facts,
+    own_setting,
+    smooth_jacobian,
+    state_point,
+    trial_setting,
+)
+from lvsym.deterministic.probe import Probe
+from lvsym.deterministic.rest_points import RestPoint, jacobian_at, rest_points, survey
+from lvsym.errors import NotApplicable
+from lvsym.model.conservation import reduction
+from lvsym.model.core import Model
+from lvsym.numeric.check import Comparison, Trial, compare
+from lvsym.printing.notation import Ordered, star
+from lvsym.result import Result
+
+
+def fixed_points(
+    model: Model, at: str | Mapping[str, str] | None = None, parameter: str | None = None
+) -> Result:
+    """Find the fixed points of a map, their multipliers, and when they are stable.
+
+    A fixed point solves ``F(x) = x``. It is stable when every root of
+    ``p(z) = det(z I - J) = z^n + a_1 z^(n-1) + ... + a_n`` lies inside the unit circle, which by
+    Jury's criterion is when ``p(1) > 0``, ``(-1)^n p(-1) > 0`` and the inner determinants are
+    positive; for two species these reduce to ``a_2 < 1``.
+
+    ``at`` names the point that is treated in full; the default is the one with every species
+    present. ``parameter`` solves the conditions for that parameter.
+
+    The result has ``points``, all the fixed points; for the chosen one ``H*``, ``J``, ``p(z)``,
+    ``multipliers`` (where they have closed forms), ``jury`` (the quantities that must be positive)
+    and ``stable``; and for point number 2, ``multipliers_2`` and ``stable_2``.
+    """
+    if model.kind != "map":
+        raise NotApplicable("it needs a map, written as 'next x = ...'; this model is a flow")
+    model.require("constant", "undelayed")
+    unknown, points = named_parameter(model, parameter), rest_points(model)
+    if not points:
+        none = "there is" if survey(model).complete else "it found"
+        raise NotApplicable(f"{none} no fixed point at which no species is negative")
+    page = Abbreviated(model, "Fixed points of the map")
+    page.keep("points", Tuple(*(Tuple(*point.values.values()) for point in points)))
+    rows, studied = [], []
+    for number, point in enumerate(points, 1):
+        stable: Basic | str = "not decided by linearisation"
+        if not point.is_continuum and not jacobian_at(model, point).has(S.NaN):
+            coefficients = characteristic_coefficients(jacobian_at(model, point))
+            stable = bounded(_stable_when(coefficients, model, point), unknown, model)
+            page.keep(f"stable_{number}", stable)
+            if (roots := _multipliers(coefficients, facts(model, point))) is not None:
+                page.keep(f"multipliers_{number}", roots)
+            studied.append((f"_{number}", point))
+        cells = Tuple(*point.values.values()), point.positive_when, stable
+        rows.append((str(number), *map(_cell, cells)))
+    page.say(
+        "A fixed point is mapped to itself. With states written as ", Tuple(*model.species), ":"
+    )
+    page.table(("", "fixed point", "feasible", "stable"), rows)
+    if not survey(model).complete:
+        page.warn("There may be other fixed points.")
+    main = main_point(model, at)
+    if main is not None and not main.is_continuum:
+        stable = _study(page, main)
+        _conclude(page, main, bounded(stable, unknown, model))
+        studied.append(("", main))
+    return page.result(partial(_check, studied))
+
+
+def jury_quantities(coefficients: Sequence[Expr]) -> tuple[Expr, ...]:
+    """Return what is positive just when each root of a monic polynomial has modulus below 1.
+
+    These are ``p(1)``, ``(-1)^n p(-1)``, and ``det(X - Y)`` and ``det(X + Y)`` for the triangles
+    ``X`` of the leading and ``Y`` of the trailing coefficients, of sizes ``n - 1, n - 3, ...``
+    """
+    a, n = coefficients, len(coefficients) - 1
+    found = [Add(*a), Add(*(c * (-1) ** k for k, c in enumerate(a)))]
+    for size in range(1 + n % 2, n, 2):
+        span = [(i, j) for i in range(size) for j in range(size)]
+        leading = ImmutableMatrix(size, size, [a[j - i] if j >= i else 0 for i, j in span])
+        trailing = [a[n + size - 1 - i - j] if i + j >= size - 1 else 0 for i, j in span]
+        # For two species 1 + a_2 is half the sum of the first two.
+        for side in (-1,) if n == 2 else (-1, 1):
+            inner = leading + side * ImmutableMatrix(size, size, trailing)
+            found.append((-1) ** size * characteristic_coefficients(inner)[-1])
+    return tuple(map(factored, found))
+
+
+def _stable_when(coefficients: Sequence[Expr], model: Model, point: RestPoint) -> Basic:
+    known = facts(model, point)
+    quantities = (q for f in monic_factors(tuple(coefficients)) for q in jury_quantities(f))
+    return conjunction((positive(q, known) for q in quantities), known)
+
+
+def _multipliers(coefficients: Sequence[Expr], known: Sequence[Basic]) -> Tuple | None:
+    roots = []
+    for factor in monic_factors(tuple(coefficients)):
+        if len(factor) > 3:
+            return None
+        centre = tidy(factored(-factor[1] / (len(factor) - 1)))
+        if len(factor) == 2:
+            roots.append(centre)
+            continue
+        spread = factored(centre**2 - factor[2])
+        gap = I * sqrt(tidy(-spread)) if sign_of(spread, known) == -1 else sqrt(tidy(spread))
+        roots += [centre + gap, centre - gap]
+    return Tuple(*roots)
+
+
+def _cell(value: Basic | str) -> Basic | str:
+    if isinstance(value, str):
+        return value
+    if value in (S.true, S.false):
+        return "always" if value else "never"
+    return value if value.count_ops() <= LONGEST_SHOWN / 3 else "(long)"
+
+
+def _study(page: Abbreviated, point: RestPoint) -> Basic:
+    """Show the Jacobian, the multipliers and Jury's quantities; return the condition."""
+    model, matrix = page.model, smooth_jacobian(page.model, point)
+    coefficients, n = characteristic_coefficients(matrix), matrix.rows
+    state_point(page, point, "chosen fixed point")
+    z, name = page.letter("z", "m", "zeta"), page.letter("p", "chi").name
+    terms = (tidy(a) * z ** (n - k) for k, a in enumerate(coefficients))
+    page.say("The Jacobian of the map there, and its characteristic polynomial, are")
+    page.display("J", page.letter("J", "A"), matrix.applyfunc(tidy))
+    page.display("p(z)", Function(name)(z), Ordered(*terms))
+    roots = _multipliers(coefficients, facts(model, point))
+    if roots is None:
+        page.say("Its roots, the multipliers, have no short closed form.")
+    else:
+        page.keep("multipliers", roots)
+        page.say("The multipliers are its roots:" if n > 1 else "The multiplier is its root:")
+        for k, root in enumerate(roots, 1):
+            page.display(f"multiplier {k}", page.letter(f"{z}_{k}"), root)
+    quantities = jury_quantities(coefficients)
+    page.keep("jury", Tuple(*quantities))
+    page.say(
+        "By Jury's criterion the point is stable when these are all positive (the first vanishes "
+        "at a multiplier 1, the second at -1"
+        + (", the third at a pair of modulus 1):" if n == 2 else "):")
+    )
+    for k, quantity in enumerate(quantities, 1):
+        page.display(f"jury {k}", page.letter(f"Q_{k}", f"U_{k}", real=True), tidy(quantity))
+    return _stable_when(coefficients, model, point)
+
+
+def _conclude(page: Abbreviated, point: RestPoint, stable: Basic) -> None:
+    if stable in (S.true, S.false):
+        verdict = "stable wherever it is feasible." if stable else "never linearly stable."
+        page.say(f"So it is {verdict}")
+        page.keep("stable", stable)
+        return
+    if stable.count_ops() <= LONGEST_SHOWN:
+        page.say("So, where it is feasible, it is stable when")
+        page.condition("stable", stable)
+    else:
+        page.keep("stable", stable)
+    setting = own_setting(page.model, point)
+    if setting and (here := setting.holds(stable)) is not None:
+        page.say(f"At the model's values it is {'stable' if here else 'not linearly stable'}.")
+
+
+def _check(
+    studied: list[tuple[str, RestPoint]], result: Result, trial: Trial
+) -> Iterator[Comparison | str]:
+    """At several values, compare with the eigenvalues of a finite-difference Jacobian."""
+    for mark, point in studied:
+        found, expected, moved, wrong = [], [], [], []
+        for model in Probe(result.model, trial).settings(5):
+            try:
+                setting = trial_setting(replace(trial, model=model), point)
+            except NotApplicable:
+                continue
+            state = [float(setting.state[x]) for x in reduction(model).free]
+            moved += list((setting.derivatives(0) - state) / np.maximum(np.abs(state), 1))
+            matrix = setting.derivatives(1)
+            polynomial = np.poly(matrix)
+            if f"multipliers{mark}" in result:
+                found += list(np.poly(setting.number(list(result[f"multipliers{mark}"]))))
+                expected += list(polynomial)
+            if not mark:
+                stars = setting.number(
+                    [result.get(f"{x}*", star(x)) for x in reduction(model).free]
+                )
+                ends = [np.polyval(polynomial, 1), (-1) ** len(state) * np.polyval(polynomial, -1)]
+                found += [*setting.number(result["J"]).flat, *setting.number(result["jury"][:2])]
+                expected += [*matrix.flat, *ends]
+                moved += list((stars - state) / np.maximum(np.abs(state), 1))
+            radius = np.abs(np.linalg.eigvals(matrix)).max()
+            claim = setting.holds(result[f"stable{mark}"])
+            if abs(radius - 1) > 1e-6 and claim is not None:
+                wrong.append(claim != (radius < 1))
+        which = f"point {mark[1:]}" if mark else "the chosen point"
+        if moved:
+            yield compare(which, "its image", moved, 0, 1e-8)
+        if found:
+            yield compare(
+                f"the multipliers of {which}", "finite differences", found, expected, 1e-7
+            )
+        if wrong:
+            yield compare(f"the stability of {which}", "the spectral radius", sum(wrong), 0, 0)

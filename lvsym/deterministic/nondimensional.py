@@ -1,0 +1,145 @@
+"""The rate equations in units that leave the fewest parameters."""
+
+import random
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+
+from sympy import Add, Derivative, Expr, Function, Ne, Pow, Rational, S, Symbol, sin
+from sympy.core.function import AppliedUndef
+
+from lvsym.algebra.tidy import tidy
+from lvsym.deterministic.abbreviations import Abbreviated
+from lvsym.deterministic.scalings import scales
+from lvsym.errors import LvsymError
+from lvsym.model.core import TIME, Delay, Model
+from lvsym.numeric.check import Comparison, Trial, compare
+from lvsym.numeric.functions import number
+from lvsym.printing.blocks import listed
+from lvsym.result import Result
+
+
+def nondimensional(model: Model, keep: Sequence[str] | None = None) -> Result:
+    """Rescale the species and time so that the rate equations have the fewest parameters.
+
+    Every scaling ``z -> c^w z`` of species, time and parameters that leaves the equations
+    unchanged is found exactly, and each independent one removes a parameter. Only positive
+    parameters serve as units. Units with whole exponents are preferred; a root appears where they
+    are not found. Sums of parameters are not merged, and the start is not counted.
+
+    ``keep`` names parameters that must not serve as units, such as one that is to be varied.
+
+    The result has ``scale[H]`` and ``scale[t]``, the units; each new variable and parameter under
+    its own name (``u``, ``tau``, ``rho_1``); the equations, as ``d u/d tau`` or ``next u``; and
+    ``parameters``, those that are left, in terms of the old.
+    """
+    present = set().union(*(right.free_symbols for right in model.right_sides))
+    parameters = [p for p in model.parameters if p in present]
+    kept = [model[name] for name in ([keep] if isinstance(keep, str) else keep or ())]
+    for name in (name for name in kept if name not in model.parameters):
+        raise LvsymError(f"keep takes parameters, and '{name}' is not one")
+    usable = [p for p in parameters if p.is_positive and not p.is_integer and p not in kept]
+    scale = scales(model, [*parameters, *model.species, TIME], usable)
+    units = [p for p in parameters if scale[p] == p]
+    left = [p for p in parameters if p not in units]
+
+    page = Abbreviated(model, "Nondimensional form")
+    _introduce(page, parameters, units)
+    new = _new_names(page, left, scale)
+    for z in (*model.species, TIME):
+        page.keep(f"scale[{z}]", scale[z])
+    page.keep("parameters", S(tuple(p / scale[p] for p in left)))
+    # By symmetry the new equations are the old ones with every unit set to 1.
+    rule = new | dict.fromkeys(units, S.One)
+    names = [_equation_name(model, new[x], new[TIME]) for x in model.species]
+    if units:
+        page.say("The rate equations become" if model.kind == "jumps" else "The model becomes")
+    for x, name, right in zip(model.species, names, model.right_sides, strict=True):
+        scaled = tidy(right.xreplace(rule))
+        if not units:
+            page.keep(name, scaled)
+        elif model.kind == "map":
+            page.show(name, Function(new[x].name)(TIME + 1), scaled)
+        else:
+            page.show(name, Derivative(new[x], new[TIME]), scaled)
+    exponents = {power.exp for unit in scale.values() for power in unit.atoms(Pow)}
+    for below in sorted({exponent.as_numer_denom()[1] for exponent in exponents}, key=str):
+        if not below.is_nonzero:
+            page.assume(Ne(below, 0))
+    return page.result(partial(_check, new, names))
+
+
+def _equation_name(model: Model, u: Symbol, tau: Symbol) -> str:
+    return f"next {u}" if model.kind == "map" else f"d {u}/d {tau}"
+
+
+def _introduce(page: Abbreviated, parameters: list[Symbol], units: list[Symbol]) -> None:
+    if units:
+        page.say(
+            f"Scaling removes {len(units)} of the {len(parameters)} parameters. Take ",
+            *listed(units),
+            " to set the units:",
+        )
+    else:
+        page.say("No rescaling of the species and time removes a parameter.")
+    if not all(p.is_positive for p in parameters):
+        page.say("(A parameter that may be zero or negative is not used as a unit.)")
+    if units and page.model.kind == "jumps":
+        page.assume("only the rate equations are rescaled; the noise depends on the actual counts")
+
+
+def _new_names(
+    page: Abbreviated, parameters: list[Symbol], scale: Mapping[Symbol, Expr]
+) -> dict[Symbol, Symbol]:
+    """Define the scaled quantities; one whose scale is 1 keeps its name."""
+    species = page.model.species
+    groups = [p for p in parameters if scale[p] != 1]
+    stem = next((s for s in ("rho", "pi", "theta") if not _stem_used(page.model, s)), "rho")
+    wishes = {TIME: ("tau", "s", "theta")}
+    for k, x in enumerate(species, 1):
+        wishes[x] = ("u", "v", "w", "x", "y", "z") if len(species) < 4 else (f"u_{k}", f"x_{k}")
+    for k, p in enumerate(groups, 1):
+        wishes[p] = (f"{stem}_{k}" if len(groups) > 1 else stem,)
+    new = {z: z for z in (*species, TIME, *parameters)}
+    for z in new:
+        if scale[z] != 1:
+            sign = "positive" if z.is_positive else "nonnegative" if z.is_nonnegative else "real"
+            new[z] = page.letter(*wishes[z], **{sign: True})
+            page.define(new[z].name, new[z], z / scale[z])
+    return new
+
+
+def _stem_used(model: Model, stem: str) -> bool:
+    return any(name.startswith(stem) for name in model.symbols)
+
+
+def _check(
+    new: Mapping[Symbol, Symbol], names: list[str], result: Result, trial: Trial
+) -> Iterator[Comparison]:
+    """Move along arbitrary curves: both systems must ascribe the same velocity to them."""
+    model, draw = trial.model, random.Random(trial.seed)
+    found, expected = [], []
+    for _ in range(4):
+        now = Rational(draw.randint(10, 99), 50)
+        curves = {
+            x: (model.initial[x] + 1) * (2 + sin(TIME + draw.randint(1, 99))) / 2
+            for x in model.species
+        }
+        old = {z: result[u.name] if u != z else z for z, u in new.items()}
+        scaled_curves = {new[z]: old[z].xreplace(curves) for z in new}
+        tick = result["scale[t]"]
+        for x, name, right in zip(model.species, names, model.right_sides, strict=True):
+            velocity = _along(result[name], scaled_curves, tick) * result[f"scale[{x}]"] / tick
+            found.append(number(velocity, model, {TIME: now}))
+            expected.append(number(_along(right, curves, S.One), model, {TIME: now}))
+    yield compare("the scaled equations", "the original ones", found, expected, 1e-10)
+
+
+def _along(right: Expr, curves: Mapping[Symbol, Expr], tick: Expr) -> Expr:
+    """Put curves into a right side. Any formula will do for a kernel or an unspecified function."""
+    concrete = right.replace(lambda e: isinstance(e, AppliedUndef), lambda f: 2 + sin(Add(*f.args)))
+    past = {
+        term: term.args[0].xreplace(curves).xreplace({TIME: TIME - lag * tick})
+        for term in concrete.atoms(Delay)
+        for lag in [term.args[1].xreplace(curves)]
+    }
+    return concrete.xreplace({**curves, **past})

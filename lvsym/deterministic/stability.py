@@ -1,0 +1,375 @@
+"""The linear stability of each equilibrium."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from sympy import Add, Basic, Eq, Expr, ImmutableMatrix, S, Symbol, Tuple
+
+from lvsym.algebra.factors import shortest
+from lvsym.algebra.inequalities import holds
+from lvsym.derivation import Derivation
+from lvsym.deterministic import equilibria as listing
+from lvsym.deterministic.equilibria import is_short
+from lvsym.deterministic.hurwitz import (
+    characteristic_coefficients,
+    hurwitz_determinant,
+    needed_determinants,
+)
+from lvsym.deterministic.linear_type import Linearisation, numerical_type
+from lvsym.deterministic.located import located
+from lvsym.deterministic.probe import Probe
+from lvsym.deterministic.rest_points import jacobian, rest_points
+from lvsym.errors import NotApplicable
+from lvsym.model.conservation import reduction
+from lvsym.model.core import Model
+from lvsym.model.fresh import fresh_name, fresh_symbol
+from lvsym.numeric.check import Comparison, Trial, compare
+from lvsym.printing.blocks import Part, listed
+from lvsym.printing.notation import Operator, Ordered, star
+from lvsym.result import Result
+
+
+def stability(
+    model: Model, at: str | Mapping[str, str] | None = None, parameter: str | None = None
+) -> Result:
+    """The Jacobian, the eigenvalues and the type of each equilibrium, with their conditions.
+
+    The Jacobian is taken in the species that the conservation laws leave free. An equilibrium is
+    called stable when every root of ``det(s I - J) = 0`` has a negative real part, which the
+    Routh-Hurwitz criterion decides in any dimension. A linear centre is not called stable.
+
+    ``at`` treats one equilibrium alone: its number, ``"origin"``, or values such as ``"P=0"``.
+    ``parameter`` solves the conditions for that parameter.
+
+    Names: ``Jacobian``, at a general point. At the coexistence equilibrium, or the one asked for:
+    ``H*``, ``J``, ``trace``, ``determinant``, ``coefficients`` (of the characteristic polynomial,
+    from the leading 1), ``eigenvalues`` (those of its linear and quadratic factors), ``type``, and
+    the conditions ``feasible``, ``stable`` and ``oscillatory``; the last two include the first.
+    A continuum has ``attracting``, for the directions across it. For equilibrium 2 the names are
+    ``J_2``, ``type_2`` and so on.
+    """
+    if model.kind == "map":
+        raise NotApplicable("it needs continuous time; the topic 'fixed_points' covers a map")
+    model.require("constant", "undelayed")
+    if not reduction(model).free:
+        raise NotApplicable("it needs a species that can change, and all are conserved")
+    if not rest_points(model):
+        raise NotApplicable("it needs an equilibrium, and none was found")
+    main, unknown = listing.main_point(model, at), listing.named_parameter(model, parameter)
+    page = Derivation(model, "Linear stability")
+    _show_jacobian(page, model)
+    points = listing.numbered(model, main)
+    wanted = [(k, p) for k, p in points if p == main or (at is None and k <= listing.MOST_LISTED)]
+    for number, point in wanted:
+        _Entry(page, Linearisation(model, point), number, point == main, unknown).write()
+    if at is None and len(wanted) < len(points):
+        page.say(
+            f"There are {len(points)} equilibria in all; 'at' picks any of them by its number."
+        )
+    listing.caveats(page, model)
+    return page.result(_check)
+
+
+def _show_jacobian(page: Derivation, model: Model) -> None:
+    laws = reduction(model)
+    matrix = jacobian(model).applyfunc(shortest)
+    held = [" with ", *listed([Eq(x, e, evaluate=False) for x, e in laws.eliminated]), ","]
+    opening = ["In ", *listed(laws.free), ",", *(held if laws.laws else []), " the Jacobian is"]
+    if is_short(matrix) and matrix.rows <= 6:
+        page.say(*opening)
+        page.show("Jacobian", fresh_symbol(model, "J", "A", "M"), matrix)
+    else:
+        page.say(*opening, " too large to print; the result holds it.")
+        page.keep("Jacobian", matrix)
+
+
+@dataclass
+class _Entry:
+    """The part of the page on one equilibrium. The main one is written out in full."""
+
+    page: Derivation
+    linear: Linearisation
+    number: int
+    is_main: bool
+    parameter: Symbol | None
+
+    def write(self) -> None:
+        self._locate()
+        self.keep("type", " or ".join(self.linear.kinds))
+        if not self.linear.exists:
+            self.page.say("The rates may have no derivative there, so linearising decides nothing.")
+            return
+        try:
+            self._matrix()
+            self._spectrum()
+            self._conclude()
+        except NotApplicable as error:
+            self.page.say(f"The analysis stops here: {error}.")
+
+    def keep(self, name: str, value: Any, shown: bool = False) -> None:
+        """Keep a value under each of its names, but for the one under which it was displayed."""
+        for each in self._names(name)[shown:]:
+            self.page.keep(each, value)
+
+    def _names(self, name: str) -> list[str]:
+        return [name] * self.is_main + [f"{name}_{self.number}"] * bool(self.number)
+
+    def show(self, name: str, left: Basic, starred: Any) -> bool:
+        """Display a value in the parameters, or else in the starred species if that is short."""
+        matrix = isinstance(starred, ImmutableMatrix)
+        value = starred.applyfunc(self.linear.explicit) if matrix else self.linear.explicit(starred)
+        starred = starred.applyfunc(shortest) if matrix else shortest(starred)
+        if is_short(value, 45) or (is_short(value) and not is_short(starred, 45)):
+            self.page.show(self._names(name)[0], left, value)
+            self.keep(name, value, shown=True)
+            return True
+        self.keep(name, value)
+        if self.is_main and is_short(starred):
+            self.page.show(f"{name} starred", left, starred)
+        return self.is_main and is_short(starred)
+
+    def condition(self, name: str, condition: Basic, *words: Part) -> None:
+        condition = listing.bounded(condition, self.parameter, self.linear.model)
+        shown = condition not in (S.true, S.false) and is_short(condition)
+        if shown:
+            self.page.say(*words, " when")
+            self.page.condition(self._names(name)[0], condition)
+        elif condition not in (S.true, S.false):
+            self.page.say(*words, " under a condition that is too long to print.")
+        self.keep(name, condition, shown)
+
+    def _locate(self) -> None:
+        model, point = self.linear.model, self.linear.point
+        heading = listing.heading(model, self.number, point)
+        state = Tuple(*point.values.values())
+        if self.is_main:
+            self.page.say(*heading, " has" if state != tuple(map(star, point.values)) else ":")
+            listing.show_values(self.page, point)
+        elif is_short(state, 60):
+            self.page.say(*heading, " is ", state[0] if len(state) == 1 else state, ".")
+        else:
+            self.page.say(*heading, " is given under 'equilibria'.")
+        listing.show_implicit(self.page, point, "" if self.is_main else f"_{self.number}")
+        if self.number:
+            listing.keep_values(self.page, self.number, point)
+        self.keep("feasible", listing.bounded(point.positive_when, self.parameter, model))
+
+    def _matrix(self) -> None:
+        linear = self.linear
+        letter = fresh_name(linear.model, "J", "A", "M")
+        name = f"{letter}*" if self.is_main else f"{letter}_{self.number}"
+        symbol = Symbol(fresh_name(linear.model, name))
+        polynomial = characteristic_coefficients(linear.starred)
+        scalars = {
+            "trace": -polynomial[1],
+            "determinant": (-1) ** linear.starred.rows * polynomial[-1],
+        }
+        self.keep("coefficients", Tuple(*map(linear.explicit, polynomial)))
+        if linear.starred.rows > 6 or not (self.is_main or linear.starred.rows < 4):
+            self.keep("J", linear.starred.applyfunc(linear.explicit))
+            shown = False
+        else:
+            shown = self.show("J", symbol, linear.starred)
+        for (name, value), operator in zip(scalars.items(), ("tr", "det"), strict=True):
+            if shown and self.is_main and linear.starred.rows > 1:
+                self.show(name, Operator(operator, symbol), value)
+            else:
+                self.keep(name, linear.explicit(value))
+
+    def _spectrum(self) -> None:
+        linear, model = self.linear, self.linear.model
+        roots = linear.eigenvalues
+        self.keep("eigenvalues", Tuple(*roots))
+        s = fresh_name(model, "s", "sigma", "z")
+        some = "The eigenvalues" if len(roots) == linear.starred.rows else "Among the eigenvalues"
+        opening = "The eigenvalue is" if linear.starred.rows == 1 else f"{some} are"
+        if roots and self.is_main and all(is_short(root, 60) for root in roots):
+            self.page.say(opening)
+            for k, root in enumerate(roots, start=1):
+                self.page.show(
+                    f"eigenvalue {k}", fresh_symbol(model, f"{s}_{k}", f"{s}_0_{k}"), root
+                )
+        elif roots and is_short(Tuple(*roots), 40):
+            self.page.say(opening, " ", *listed(roots), ".")
+        large = [piece for piece in linear.pieces if len(piece) > 3]
+        if self.is_main and len(large) == 1:
+            self._hurwitz(
+                large[0], Symbol(s), "The other eigenvalues" if roots else "The eigenvalues"
+            )
+
+    def _hurwitz(self, piece: tuple[Expr, ...], s: Symbol, subject: str) -> None:
+        model, degree = self.linear.model, len(piece) - 1
+
+        def letters(*stems: str) -> list[Symbol]:
+            rows = ([f"{stem}_{k}" for k in range(degree + 1)] for stem in stems)
+            free = next((r for r in rows if all(fresh_name(model, n) == n for n in r)), None)
+            return [
+                fresh_symbol(model, n)
+                for n in free or [f"{stems[0]}_0_{k}" for k in range(degree + 1)]
+            ]
+
+        a, delta = [S.One, *letters("a", "c", "p", "q")[1:]], letters("Delta", "D", "T")
+        polynomial = Ordered(*(c * s ** (degree - k) for k, c in enumerate(a)))
+        self.page.say(subject, " are the roots of ", polynomial, ", with")
+        shown = [self.show(f"coefficient {k}", a[k], piece[k]) for k in range(1, degree + 1)]
+        self.page.say(
+            "" if all(shown) else "Some coefficients are too long to print. ",
+            "By the Routh-Hurwitz criterion, in the form of Lienard and Chipart, they all have "
+            "negative real parts just when the coefficients and the Hurwitz determinants ",
+            *listed([delta[k] for k in needed_determinants(degree)]),
+            " are positive.",
+        )
+        for k in needed_determinants(degree):
+            if not self.show(f"Hurwitz {k}", delta[k], hurwitz_determinant(piece, k)):
+                self.page.say(
+                    Eq(delta[k], Add(hurwitz_determinant(a, k)), evaluate=False),
+                    " is too long to write out.",
+                )
+
+    def _conclude(self) -> None:
+        linear, feasible = self.linear, self.linear.point.positive_when
+        if linear.point.is_continuum:
+            self.keep("stable", S.false)
+            self.page.say(
+                "No point of a continuum is asymptotically stable.",
+                _ACROSS.get(linear.attracting, ""),
+            )
+            self.condition(
+                "attracting",
+                linear.attracting,
+                "The eigenvalues across it have negative real parts",
+            )
+            return
+        self.page.say(*_verdict(linear))
+        always = linear.attracting == feasible
+        words = "It is feasible, and so stable," if always else "It is feasible and stable"
+        self.condition("stable", linear.attracting, words)
+        if (
+            linear.attracting == S.false
+            and self.is_main
+            and is_short(feasible)
+            and feasible != S.true
+        ):
+            self.page.say("It is feasible when ", feasible, ".")
+        if linear.oscillatory is None:
+            pass
+        elif self.is_main and linear.oscillatory != feasible:
+            self.condition(
+                "oscillatory",
+                linear.oscillatory,
+                "Nearby paths oscillate, an eigenvalue not being real,",
+            )
+        else:
+            self.keep(
+                "oscillatory", listing.bounded(linear.oscillatory, self.parameter, linear.model)
+            )
+        if self.is_main and len(linear.kinds) > 1 and (found := _types_at_values(linear)):
+            self.page.say("At the model's values it is ", *listed(found), ".")
+
+
+_ACROSS = {S.true: " The eigenvalues across it have negative real parts."}
+
+
+def _with_article(kind: str) -> str:
+    if not kind.endswith(("node", "focus", "saddle", "centre")):
+        return kind
+    return f"an {kind}" if kind[0] == "u" else f"a {kind}"
+
+
+def _verdict(linear: Linearisation) -> Iterator[Part]:
+    yield "It is " if linear.point.positive_when == S.true else "Where feasible, it is "
+    yield from listed([_with_article(kind) for kind in linear.kinds], " or ")
+    yield "."
+    if {"linear centre", "non-hyperbolic"} & set(linear.kinds):
+        yield " With an eigenvalue on the imaginary axis, linearising does not decide stability."
+
+
+def _types_at_values(linear: Linearisation) -> list[str]:
+    import numpy as np
+
+    model, found = linear.model, []
+    for state in located(model, linear.point):
+        rule = {**model.values, **{star(x): value for x, value in state.items()}}
+        entries = linear.starred.xreplace(rule).evalf()
+        if all(entry.is_Number for entry in entries):
+            found.append(numerical_type(list(np.linalg.eigvals(np.array(entries.tolist(), float)))))
+    if None in found:
+        return []
+    places = [f" at solution {k}" if len(found) > 1 else "" for k in range(1, len(found) + 1)]
+    return [_with_article(str(kind)) + place for kind, place in zip(found, places, strict=True)]
+
+
+def _check(result: Result, trial: Trial) -> Iterator[Comparison | str]:
+    probe = Probe(result.model, trial)
+    yield from probe.notes()
+    state = probe.near(probe.start)
+    found = probe.numbers(list(result["Jacobian"]), state)
+    yield compare("the Jacobian", "finite differences", found, probe.jacobian(state).ravel(), 1e-8)
+    errors: dict[str, list[float]] = defaultdict(list)
+    for suffix, point in listing.claimed_points(result, probe):
+        for setting in probe.settings(2 if point.implicit else 5 if suffix else 16):
+            for state in located(setting, point):
+                if any(state[x] == 0 != value for x, value in point.values.items()):
+                    continue
+                errors["equilibria"].append(listing.residual(probe, state, setting))
+                for what, error in _errors(result, suffix, probe, state, setting):
+                    errors[what].append(error)
+    import numpy as np
+
+    for what, each in errors.items():
+        if what == "verdicts":
+            what = f"wrong types and conditions in {len(each)} trials"
+            yield Comparison(what, "numerical eigenvalues", sum(each), 0, "absolute")
+        else:
+            against = "zero rates" if what == "equilibria" else "finite differences"
+            yield Comparison(what, against, float(np.max(each)), 1e-7)
+
+
+def _errors(
+    result: Result, suffix: str, probe: Probe, state: Mapping[Symbol, Expr], setting: Model
+) -> Iterator[tuple[str, float]]:
+    import numpy as np
+
+    def held(name: str) -> Any:
+        return result.named.get(name + suffix)
+
+    if held("J") is None:
+        return
+    matrix, stars = probe.jacobian(state, setting), {star(x): v for x, v in state.items()}
+    size, roots = float(np.linalg.norm(matrix)) + 1e-11, np.linalg.eigvals(matrix)
+    size = size if size > 1e-9 else 1.0
+    n, polynomial = len(roots), np.poly(matrix / size)
+    expected = {
+        "J": (matrix.ravel(), size),
+        "trace": (np.trace(matrix), size),
+        "determinant": (np.linalg.det(matrix), abs(np.linalg.det(matrix)) + 1e-6 * size**n),
+        "coefficients": (polynomial * size ** np.arange(n + 1), size ** np.arange(n + 1)),
+    }
+    for name, (value, scale) in expected.items():
+        for each in (held(name), result.named.get(f"{name} starred") if not suffix else None):
+            if each is not None:
+                entries = list(each) if name in ("J", "coefficients") else [each]
+                gap = probe.numbers(entries, stars, setting) - value
+                yield name, float(np.max(abs(gap) / scale))
+    if held("eigenvalues"):
+        found = probe.numbers(list(held("eigenvalues")), stars, setting) / size
+        remainder = np.polydiv(polynomial.astype(complex), np.poly(found))[1]
+        yield "eigenvalues", float(np.max(abs(remainder)))
+    growth, turning = roots.real.max() / size, abs(roots.imag).max() / size
+    tests = {
+        "stable": (growth < -1e-7, growth > -1e-14),
+        "oscillatory": (
+            turning > 1e-4,
+            turning == 0 and np.diff(np.sort(roots.real)).min(initial=size) > 1e-4 * size,
+        ),
+    }
+    for name, (surely, surely_not) in tests.items():
+        if held(name) is not None:
+            claim = holds(probe.concrete(held(name)), {**setting.values, **stars})
+            if claim is not None:
+                yield "verdicts", float(surely_not if claim else surely)
+    kind = numerical_type(list(roots))
+    if kind and held("type") != "continuum" and abs(roots).max() > 1e-9 * size:
+        yield "verdicts", float(kind not in held("type").split(" or "))
