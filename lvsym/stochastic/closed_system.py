@@ -82,19 +82,24 @@ class ClosedSystem:
         return y if reached == time else np.full_like(y, np.nan)
 
     def fate(self) -> Fate:
-        end, troubles = _LONG * time_scale(self.model), dict[Expr, str]()
-        for time, y in islice(self.path(end), _MOST_STEPS):
+        """Follow the system, noting the first moment to turn negative and any blow-up."""
+        troubles: list[str] = []
+        for time, y in islice(self.path(_LONG * time_scale(self.model)), _MOST_STEPS):
             if np.isnan(y).any():
-                return Fate(None, (*troubles.values(), f"blows up by t = {time:.3g}"))
-            for symbol in self._negative(y):
-                troubles.setdefault(symbol, f"makes {symbol} negative at t = {time:.3g}")
-        return Fate(self._polished(y), tuple(troubles.values()))
+                return Fate(None, (*troubles, f"blows up by t = {time:.3g}"))
+            if not troubles and (symbol := next(self._negative(y), None)) is not None:
+                troubles.append(f"makes {symbol} negative at t = {time:.3g}")
+        rest = self._polished(y)
+        if rest is not None and (symbol := next(self._negative(rest), None)) is not None:
+            return Fate(None, (*troubles, f"comes to rest where {symbol} is negative"))
+        return Fate(rest, tuple(troubles))
 
     def _negative(self, y: np.ndarray) -> Iterator[Expr]:
         summary = self.summary(y)
         size = max(self.size, *np.abs(y[self.orders == 1]))
         for symbol, n in self.summaries.items():
-            if max(n) == sum(n) and summary[symbol] < -1e-8 * size ** sum(n):
+            signed = sum(n) == 1 and not symbol.operands[0].is_nonnegative
+            if max(n) == sum(n) and not signed and summary[symbol] < -1e-8 * size ** sum(n):
                 yield symbol
 
     def _polished(self, y: np.ndarray) -> np.ndarray | None:
@@ -133,15 +138,18 @@ def describe_fate(page: Derivation, kind: Kind, order: int, sides: Mapping[Expr,
         page.say(f"The closed system could not be followed in numbers: {reason}.")
         return
     start = ", ".join(f"{x} = {valued.initial[x]}" for x in model.species)
-    for trouble in fate.troubles:
-        page.warn(f"At the model's values, from {start}, the closed system {trouble}.")
+    if fate.troubles:
+        troubles = ", and ".join(fate.troubles)
+        page.warn(f"At the model's values, from {start}, the closed system {troubles}.")
     if fate.rest is None:
-        page.say(f"At the model's values, from {start}, it was not found to come to rest.")
+        page.say(
+            f"At the model's values, from {start}, no admissible stationary point was reached."
+        )
         return
     page.say(f"At the model's values, from {start}, it comes to rest at this stationary point.")
     summary = system.summary(fate.rest)
     largest = max(1.0, *map(abs, summary.values()))
-    found = {m: Float(0 if abs(v) < 1e-12 * largest else v) for m, v in summary.items()}
-    page.table(["moment", "value"], [[m, f"{float(value):.8g}"] for m, value in found.items()])
-    for moment, value in (dict(zip(sides, map(Float, fate.rest), strict=True)) | found).items():
-        page.keep(f"stationary {moment.name}", value)
+    rows = [[m, f"{v if abs(v) > 1e-12 * largest else 0:.8g}"] for m, v in summary.items()]
+    page.table(["moment", "value"], rows)
+    for moment, value in (dict(zip(sides, fate.rest, strict=True)) | summary).items():
+        page.keep(f"stationary {moment.name}", Float(value))

@@ -129,4 +129,4 @@ def assume_no_explosion(page: Derivation) -> None:
     model = page.model
     growing = (jump for jump in model.jumps if sum(jump.change.values()) > 0)
     if any(rate_degree(model, jump) not in (0, 1) for jump in growing):
-        page.assume("The chain does not explode, and the expectations shown are finite.")
+        page.assume("the chain does not explode, and the expectations shown are finite")

@@ -78,7 +78,7 @@ class Laplace:
         factors = [(q, int(k)) for q, k in transform.bottom.factor()[1] if self._degree(q)]
         if any(self._degree(q) > 2 for q, _ in factors):
             raise NoClosedForm
-        terms, constant, decay = [], S.Zero, list[Ratio]()
+        terms, constant, decay = list[Expr](), S.Zero, list[Ratio]()
         for q, multiplicity in sorted(factors, key=lambda f: (self._size(f[0]), str(f[0]))):
             rate, square, even, odd = self._mode(transform, q, multiplicity)
             if square is None:
@@ -88,7 +88,10 @@ class Laplace:
             else:
                 amplitude = self._wave(square, even, odd)
                 decay += [-rate, rate * rate - square]
-            terms.append(Mul(amplitude, exp(self._written(rate) * TIME)))
+            if not rate and isinstance(amplitude, Ordered):
+                terms += amplitude.args
+            else:
+                terms.append(Mul(amplitude, exp(self._written(rate) * TIME)))
         return Solution(Ordered(*terms), constant, tuple(map(self.field.expression, decay)))
 
     def nonzero(self) -> list[Basic]:

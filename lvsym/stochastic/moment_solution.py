@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from math import comb
 from typing import Any
 
-from sympy import Basic, Expr, Integral, S, Symbol
+from sympy import Basic, Eq, Expr, Integral, S, Symbol
 
 from lvsym.algebra.function_field import TooLong, lowest_terms
 from lvsym.algebra.inequalities import conjunction, positive
@@ -13,7 +14,7 @@ from lvsym.derivation import Derivation
 from lvsym.errors import NotApplicable
 from lvsym.model.core import TIME, Model
 from lvsym.model.fresh import fresh_symbol
-from lvsym.printing.blocks import Prose, listed
+from lvsym.printing.blocks import listed
 from lvsym.printing.notation import Dot, Ordered, cumulant, mean, plain
 from lvsym.result import Result
 from lvsym.stochastic.driven import Driven, at_one, driven_species, falling
@@ -64,7 +65,7 @@ def moment_solution(model: Model, order: int = 2) -> Result:
         _driven(page, species, order, known)
     if lacking := [x for x in others if all(x != each.x for each in driven)]:
         page.say("The moments of ", *listed(lacking), " do not close, and have no formula here.")
-    result = page.result(check_solution, kind=_WithIntegrals if driven else Result)
+    result = page.result(partial(check_solution, order), kind=_WithIntegrals if driven else Result)
     return with_roots_written_out(result, linear.laplace)
 
 
@@ -124,9 +125,10 @@ def _linear(page: Derivation, linear: LinearMoments, wanted: list[Index]) -> dic
     cumulants = _cumulants(linear, {n: solutions[n].value for n in solved}, by_mode)
     define_roots(page, linear.laplace)
     if cumulants:
-        start = [Prose((x, " = ", model.initial[x])) for x in model.species]
-        parts = [part for each in listed(start, ", ") for part in getattr(each, "parts", [each])]
-        page.say("From ", *parts, ", the Laplace transform gives a term for each mode:")
+        start = [Eq(x, model.initial[x], evaluate=False) for x in model.species]
+        page.say(
+            "From the start ", *listed(start), ", the Laplace transform gives a term for each mode:"
+        )
     symbols = {n: moment_symbol(model, "cumulant", n) for n in solved}
     show_if_short(page, {symbols[n]: value for n, value in cumulants.items()})
     raw = to_raw(linear.kind, lambda n: plain(solutions[n].value))
@@ -217,18 +219,20 @@ def _driven(page: Derivation, driven: Driven, order: int, known: dict[Expr, Expr
             TIME,
             ", as does each higher factorial moment in ",
         ),
-        *("turn. Their characteristics give, at ", z, " = 1,"),
+        *("turn. Their characteristics solve them, and ", z, " = 1 gives the moments."),
     )
     found = _driven_moments(driven, driven.in_time(order), known.get(mean(model, y)))
     factorial = [mean(model, falling(x, n)) for n in range(1, order + 1)]
-    show_if_short(page, {moment: found.pop(moment) for moment in factorial}, most=90)
+    show_if_short(page, {moment: found.pop(moment) for moment in factorial}, most=130)
     for moment, value in found.items():
         page.keep(moment.name, value)
     if limits := driven.stationary(order):
         found = _driven_moments(driven, limits, driven.b / driven.d)
+        page.say("In the long run the mean of ", x, " tends to")
+        letter = fresh_symbol(model, f"m_{x}", f"M_{x}", real=True)
+        page.define(f"stationary E[{x}]", letter, found.pop(mean(model, x)))
         for moment, value in found.items():
             page.keep(f"stationary {moment.name}", value)
-        page.say("In the long run the mean of ", x, " tends to ", found[mean(model, x)], ".")
 
 
 def _driven_moments(driven: Driven, f: list[Expr], mean_y: Expr | None) -> dict[Expr, Expr]:

@@ -159,7 +159,7 @@ def _closed(
         written = system.ring.expression(value) if isinstance(value, Polynomial) else value
         page.show(symbol.name, symbol, written, "approx")
     if not closure.polynomial:
-        page.assume("The moments by which the closure divides are not zero.")
+        page.assume("the moments by which the closure divides are not zero")
     page.say("That gives a closed system:")
     closed = {}
     for moment, side in sides.items():

@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
-from sympy import Basic, Eq, Expr, ImmutableMatrix, Matrix, Pow, S, Symbol
+from sympy import Basic, Eq, Expr, Function, ImmutableMatrix, Matrix, Pow, S, Symbol, count_ops
 
 from lvsym.algebra.function_field import lowest_terms
 from lvsym.algebra.inequalities import conjunction, holds, positive, sides
+from lvsym.algebra.normal_form import factored
 from lvsym.algebra.sign import possible_signs, sign_of
 from lvsym.algebra.systems import is_undefined, substituted
 from lvsym.derivation import Derivation
@@ -93,12 +94,16 @@ class Fluctuations:
             value.is_rational_function() and _no_roots(value) for value in used.values()
         ):
             return lowest_terms(written, self.model.values)
+        if used and is_short(written) and not written.atoms(Function):
+            return min(written, factored(written), key=count_ops)
         return written
 
     @cached_property
     def known(self) -> tuple[Basic, ...]:
         signs = (value > 0 for p, value in self.removed.items() if p.is_positive)
-        return (*self.model.assumptions, *(sign for sign in signs if sign != S.true))
+        fixed = (x for x, _ in reduction(self.model).eliminated if self.point.values[x] != 0)
+        present = (self.local(x) > 0 for x in fixed if x.is_nonnegative)
+        return (*self.model.assumptions, *(c for c in (*present, *signs) if c.is_Relational))
 
     @cached_property
     def stability(self) -> tuple[Basic, str]:
@@ -135,13 +140,18 @@ def fluctuations(model: Model, at: str | Mapping[str, str] | None) -> Fluctuatio
 def _about(model: Model, point: RestPoint) -> Fluctuations:
     free = reduction(model).free
     stars = {x: star(x) if point.values[x] != 0 else S.Zero for x in free}
-    removed = _removed_parameters(model, [substituted(f, stars) for f in reduced_sides(model)])
+    fixed = (e for x, e in reduction(model).eliminated if x.is_nonnegative and point.values[x] != 0)
+    known = [*model.assumptions, *(substituted(e, stars) > 0 for e in fixed)]
+    equations = [substituted(f, stars) for f in reduced_sides(model)]
+    removed = _removed_parameters(model, equations, known)
     if removed is None:
         return Fluctuations(model, point, {x: point.values[x] for x in free}, {})
     return Fluctuations(model, point, stars, removed)
 
 
-def _removed_parameters(model: Model, equations: list[Expr]) -> dict[Symbol, Expr] | None:
+def _removed_parameters(
+    model: Model, equations: list[Expr], known: list[Basic]
+) -> dict[Symbol, Expr] | None:
     """Solve each equation for a parameter in which it is linear, one of low degree if possible."""
     totals = {s for law in reduction(model).laws for s in law.total.free_symbols}
     stars = [star(x) for x in model.species]
@@ -158,7 +168,7 @@ def _removed_parameters(model: Model, equations: list[Expr]) -> dict[Symbol, Exp
             continue
         slopes = [(p, equation.diff(p)) for p in model.parameters if equation.has(p)]
         linear = [(p, slope) for p, slope in slopes if not slope.has(p) and p not in totals]
-        usable = (c for c in sorted(linear, key=cost) if sign_of(c[1], model.assumptions))
+        usable = (c for c in sorted(linear, key=cost) if sign_of(c[1], known))
         if (choice := next(usable, None)) is None:
             return None
         p, slope = choice
@@ -226,7 +236,7 @@ def require_stable(page: Derivation, near: Fluctuations, what: str) -> bool:
     if when == S.false:
         page.warn(f"There is no {what}: {reason}.")
     elif when != S.true:
-        page.assume("The equilibrium is stable: ", when, ".")
+        page.assume(when, ", so that the equilibrium is stable")
         if holds(when, near.numbers or {}) is False:
             page.warn(f"At the model's values there is no {what}: {reason}.")
     return when != S.false

@@ -52,7 +52,8 @@ class NumericalNoise:
 
     def _valued(self, trial: Trial, point: "RestPoint") -> Model:
         """Pick any missing values again, so that the equilibrium is positive and stable."""
-        wanted = And.make_args(And(point.positive_when, self.result.get("stable", S.true) or True))
+        conditions = (point.positive_when, self.result.named.get("stable", S.true))
+        wanted = [c for each in conditions for c in And.make_args(each) if c != S.false]
         model, picked = completed(self.result.model, wanted)
         if model != trial.model:
             choices = ", ".join(f"{symbol} = {value}" for symbol, value in picked.items())

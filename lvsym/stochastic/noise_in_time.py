@@ -15,9 +15,9 @@ from lvsym.printing.notation import Dot, Ordered, cumulant, mean, plain
 from lvsym.result import Result
 from lvsym.stochastic.generator import chain_derivation, jump_moment
 from lvsym.stochastic.laplace import Laplace, NoClosedForm
-from lvsym.stochastic.linear_noise import free_covariance, species_pairs
+from lvsym.stochastic.linear_noise import species_pairs
 from lvsym.stochastic.long_formulas import is_short, show_if_short
-from lvsym.stochastic.lyapunov_equation import covariance_flow
+from lvsym.stochastic.lyapunov_equation import covariance_flow, stationary_covariance
 from lvsym.stochastic.moment_solution import define_roots, with_symbolic_start
 from lvsym.stochastic.near_equilibrium import (
     APPROXIMATION,
@@ -108,8 +108,11 @@ class _Frozen:
         """Return ``exp(A t) start``, for every species."""
         flow = {i: dict(enumerate(row)) for i, row in enumerate(self.drift)}
         solved = self.laplace.transforms(flow, {}, dict(enumerate(start)))
-        sums = (sum(w * solved[k] for k, w in enumerate(row)) for row in self.spread)
-        return [self.laplace.inverse(transform).value for transform in sums]  # type: ignore[arg-type]
+        transforms = [solved[i] for i in flow]
+        return [self.laplace.inverse(self._dot(row, transforms)).value for row in self.spread]
+
+    def _dot(self, left: list[Ratio], right: list[Ratio]) -> Ratio:
+        return sum((u * v for u, v in zip(left, right, strict=True)), self.laplace.field(0))
 
     def means(self) -> dict[Expr, Expr]:
         model, deviations = self.near.model, self.relaxing(self.gaps)
@@ -134,8 +137,9 @@ class _Frozen:
 
     def autocovariances(self) -> dict[tuple[Symbol, Symbol], Expr]:
         species = self.near.model.species
-        columns = (free_covariance(self.near) * self.near.spread.T).T.tolist()
-        lagged = [self.relaxing(list(map(self.laplace.field, column))) for column in columns]
+        solved = stationary_covariance(self.drift, self.noise)
+        columns = ([self._dot(row, weights) for row in solved] for weights in self.spread)
+        lagged = list(map(self.relaxing, columns))
         return {(x, y): lagged[j][i] for i, x in enumerate(species) for j, y in enumerate(species)}
 
 

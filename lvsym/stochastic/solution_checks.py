@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import combinations_with_replacement
 from typing import TYPE_CHECKING, Any
 
-from sympy import Expr, Integral, Rational, hyper
+from sympy import Expr, Integral, Rational, S, hyper
 
 from lvsym.errors import NotApplicable
 from lvsym.model.core import TIME, Model
@@ -18,13 +18,12 @@ if TYPE_CHECKING:
     from lvsym.numeric.finite_law import FiniteLaw
 
 
-def check_solution(result: Result, trial: Trial) -> Iterator[Comparison | str]:
+def check_solution(order: int, result: Result, trial: Trial) -> Iterator[Comparison | str]:
     import numpy as np
 
     from lvsym.algebra.inequalities import holds
     from lvsym.numeric.finite_law import time_scale
 
-    order = result.options.get("order", 2)
     statistics = _statistics(result.model, order)
     yield from _check_equations(result, trial)
     in_time = [m for m in statistics if m.name in result.named]
@@ -32,7 +31,7 @@ def check_solution(result: Result, trial: Trial) -> Iterator[Comparison | str]:
         yield "The model's values are a special case, so the check moved each by a few per cent."
         trial = replace(trial, model=_moved(trial.model))
     model, time = trial.model, float(f"{1.5 * time_scale(trial.model):.1g}")
-    settles = holds(result.named.get("stationary when", Rational(1) > 0), model.values)
+    settles = holds(result.named.get("stationary when", S.true), model.values)
     limits = [m for m in statistics if settles and f"stationary {m.name}" in result.named]
     found = _values(result, model, in_time, "", time)
     at_rest = _values(result, model, limits, "stationary ", 0.0)

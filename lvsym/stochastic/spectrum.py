@@ -50,7 +50,12 @@ def spectrum(model: Model, at: str | None = None) -> Result:
     if require_stable(page, near, "power spectrum"):
         page.say(
             *("At frequency ", omega, " the deviations answer the noise through the inverse of "),
-            *(I * omega - a, ". Multiplying ", d, " by this on the left, and by its conjugate "),
+            *(
+                Ordered(I * omega, -a),
+                ". Multiplying ",
+                d,
+                " by this on the left, and by its conjugate ",
+            ),
             "transpose on the right, gives the spectra on the diagonal:",
         )
         try:
@@ -153,7 +158,9 @@ def _peak(
     elif len(bottom) == 3:
         # (w + a) / (w^2 + b w + c) is highest where (w + a)^2 = a^2 - a b + c.
         a, (c, b, _) = top[0], bottom
-        square = Ordered(sqrt(field.expression(a * a - a * b + c)), field.expression(-a))
+        square = Ordered(
+            sqrt(field.expression(a * a - a * b + c)), *Add.make_args(field.expression(-a))
+        )
         when = positive(field.expression(c - a * b), near.known)
     page.keep(f"has peak[{x}]", when.xreplace(near.stars))
     if when == S.false:
