@@ -65,7 +65,7 @@ def colonies(
             local[symbol] = _local_values(model, symbol, each, graph.numbers, values)
     # A placeholder keeps the common parameter apart from the one that each colony fills in.
     hidden = {p: Symbol(f"{p.name}@", **p._assumptions_orig) for p in local}
-    colony = _mean_colony(model, starts, local.keys()).substituted(hidden)
+    colony = replace(model, totals=_kept_totals(model, starts, local)).substituted(hidden)
     space = Colonies(
         replace(colony, fixed=model.fixed),
         graph,
@@ -223,18 +223,16 @@ def _local_values(
     return tuple(local.values())
 
 
-def _mean_colony(model: Model, starts: list[dict[Symbol, Expr]], varied: Iterable[Symbol]) -> Model:
-    """Return one colony at the mean start, which sets the conserved totals of a uniform state."""
-    if all(start == starts[0] for start in starts) and starts[0] == dict(model.initial):
-        return replace(model, totals={} if model.totals.keys() & set(varied) else model.totals)
-    known = [x for x in model.species if all(x in start for start in starts)]
-    mean = {x: Add(*(start[x] for start in starts)) / len(starts) for x in known}
-    kept = {
-        name: total
-        for name, total in model.totals.items()
-        if name not in varied and total.xreplace(mean) == total.xreplace(dict(model.initial))
-    }
-    return replace(model, initial=mean, totals=kept)
+def _kept_totals(
+    model: Model, starts: list[dict[Symbol, Expr]], varied: Iterable[Symbol]
+) -> dict[Symbol, Expr]:
+    """Return the declared totals that still equal the mean of the colonies' own."""
+    kept = {}
+    for name, total in model.totals.items():
+        mean = Add(*(total.xreplace(start) for start in starts)) / len(starts)
+        if name not in varied and mean == total.xreplace(dict(model.initial)):
+            kept[name] = total
+    return kept
 
 
 def _assembled(

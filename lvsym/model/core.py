@@ -19,7 +19,7 @@ TIME = Symbol("t", nonnegative=True)
 class Delay(Function):
     """``Delay(x, tau)`` is ``x(t - tau)``.
 
-    ``Delay(x, tau, k)`` averages the past of ``x`` over a gamma law of mean ``tau`` and shape ``k``.
+    ``Delay(x, tau, k)`` averages past ``x`` over a gamma law of mean ``tau`` and shape ``k``.
     """
 
     nargs = (2, 3)

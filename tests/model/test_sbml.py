@@ -141,7 +141,7 @@ def test_each_feature_follows_libroadrunner(read, text):
 def test_a_steady_concentration_grows_in_amount_with_its_compartment(read):
     # libroadrunner leaves this term out where the size follows an assignment rule.
     model = read("compartment U; U := 1 + time^2; species C in U; C' = 0; C = 3")
-    assert model.equations[0].subs(model["C"], 3 * (1 + TIME**2)) == 6 * TIME
+    assert model.equations[0].subs(model["C"], 3 * (1 + TIME**2)).cancel() == 6 * TIME
 
 
 def edited(text, edit):

@@ -46,9 +46,9 @@ def slips(model: Model, found: Statements) -> Iterator[str]:
     for name in found.first:
         for key in _near_keys(name):
             neighbours[key].append(name)
-    in_use = {s.name for e in (*model.expressions, *model.initial.values()) for s in e.free_symbols}
     warned: set[str] = set()
-    for parameter in sorted(model.parameters, key=lambda p: p.name not in in_use):
+    greek_last = sorted(model.parameters, key=lambda p: name_parts(p.name)[0] in GREEK_NAMES)
+    for parameter in sorted(greek_last, key=lambda p: p in model.values):
         name = parameter.name
         if found.uses[name] != 1 or name in warned:
             continue

@@ -1,4 +1,4 @@
-"""Build a ``Model`` from libsbml's model: a jump chain where the file determines one, else an ODE."""
+"""Build a ``Model`` from libsbml's: a jump chain where the file determines one, else an ODE."""
 
 from collections import Counter
 from dataclasses import replace

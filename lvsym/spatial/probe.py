@@ -1,0 +1,90 @@
+"""For checks: a whole model linearised by differences, with no use of its layout or its modes."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from sympy import Symbol
+
+from lvsym.model.colonies import colonies
+from lvsym.model.core import Model
+from lvsym.numeric.check import Comparison, compare
+from lvsym.numeric.functions import number, state_function
+from lvsym.printing.notation import star
+from lvsym.result import Result
+from lvsym.spatial.uniform import Uniform, one_colony
+
+TOLERANCE = 1e-6
+WHOLE = "the whole model, linearised by differences"
+
+
+def slopes(f: Callable[[np.ndarray], np.ndarray], state: np.ndarray) -> np.ndarray:
+    """Return the Jacobian of ``f`` by central differences of fourth order."""
+    size = np.abs(state)
+    steps = 1e-3 * np.where(size > 0, size, 1e-3 * size[size > 0].min(initial=1))
+    blocks = []
+    for first in range(0, len(state), 256):
+        h = steps[first : first + 256]
+        nudges = np.eye(len(state), len(h), -first) * h
+        near, far = (
+            f(state[:, None] + k * nudges) - f(state[:, None] - k * nudges) for k in (1, 2)
+        )
+        blocks.append((8 * near - far) / (12 * h))
+    return np.hstack(blocks)
+
+
+def linearised(
+    model: Model, state: np.ndarray, rows: slice = slice(None)
+) -> tuple[np.ndarray, Comparison]:
+    """Return the Jacobian at a state, and whether that state is an equilibrium."""
+    f = state_function(model.right_sides[rows], model)
+    matrix = slopes(lambda x: f(0, x), state)
+    floor = float((np.abs(matrix) @ np.abs(state)).max())
+    rest = compare("the equilibrium", "the rate equations", f(0, state), 0, TOLERANCE, floor)
+    return matrix, rest
+
+
+def noise(model: Model, state: np.ndarray) -> np.ndarray:
+    rates = state_function([jump.rate for jump in model.jumps], model)(0, state)
+    index = {x: k for k, x in enumerate(model.species)}
+    matrix = np.zeros((len(index), len(index)))
+    for jump, rate in zip(model.jumps, rates, strict=True):
+        for x, step in jump.change.items():
+            for y, other in jump.change.items():
+                matrix[index[x], index[y]] += rate * step * other
+    return matrix
+
+
+def reader(result: Result, uniform: Uniform, model: Model) -> tuple[np.ndarray, Callable[..., Any]]:
+    """Return the result's uniform state, and a function that gives any of its values in numbers."""
+    stars = {s: v for s, v in uniform.numbers(model).items() if s in uniform.point.unknowns}
+
+    def read(name: Any, at: Mapping[Symbol, Any] | None = None) -> Any:
+        value = result[name] if isinstance(name, str) else name
+        return number(value, model, {**stars, **(at or {})})
+
+    state = [read(star(x) if star(x) in stars else star(x).name) for x in uniform.species]
+    return np.array(state, dtype=float), read
+
+
+def rebuilt(model: Model, layout: str, size: Any) -> Model:
+    """Return the same colonies and migration on another graph."""
+    back = any(link.two_way for link in model.layout.graph.links)
+    migration = {x.name: (a, b if back else 0) for x, a, b in model.layout.migration}
+    return replace(colonies(one_colony(model), layout, size, migration), values=model.values)
+
+
+def neighbour_blocks(model: Model, state: np.ndarray) -> tuple[Sequence[np.ndarray], Comparison]:
+    """Return how a colony in a row responds to the one before it, to itself and to the next."""
+    matrix, rest = linearised(rebuilt(model, "ring", 3), np.tile(state, 3))
+    return np.hsplit(matrix[len(state) : 2 * len(state)], 3), rest
+
+
+def nearest(found: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    """Return the expected eigenvalue that is nearest to each one found."""
+    return expected[np.abs(np.subtract.outer(found, expected)).argmin(axis=1)]
+
+
+def agreement(what: str, against: str, disagreements: Sequence[bool]) -> Comparison:
+    return Comparison(what, against, float(sum(disagreements)), 0.0, "absolute")

@@ -1,0 +1,73 @@
+"""What is done to the matrix of one mode: its eigenvalues, exponential and stability."""
+
+from collections.abc import Iterable
+
+from sympy import Add, Basic, Dummy, Expr, I, ImmutableMatrix, MatrixBase, S, cosh, exp, sinh, sqrt
+
+from lvsym.algebra.factors import coefficients_in, factored
+from lvsym.algebra.inequalities import conjunction, positive
+from lvsym.deterministic.hurwitz import (
+    characteristic_coefficients,
+    hurwitz_determinant,
+    stability_quantities,
+)
+
+
+def discriminant(matrix: MatrixBase) -> Expr:
+    """Return the squared difference of the eigenvalues of a 2 by 2 matrix."""
+    return (matrix[0, 0] - matrix[1, 1]) ** 2 + 4 * matrix[0, 1] * matrix[1, 0]
+
+
+def eigenvalues(matrix: MatrixBase) -> tuple[Expr, ...]:
+    """Return the eigenvalues of a matrix of one or two rows, and none for a larger one."""
+    if matrix.rows != 2:
+        return (matrix[0, 0],) if matrix.rows == 1 else ()
+    root = sqrt(discriminant(matrix))
+    return (matrix.trace() + root) / 2, (matrix.trace() - root) / 2
+
+
+def exponential(matrix: MatrixBase, t: Expr) -> ImmutableMatrix | None:
+    """Return ``exp(matrix * t)`` for one or two rows."""
+    if matrix.rows != 2:
+        return ImmutableMatrix([exp(matrix[0, 0] * t)]) if matrix.rows == 1 else None
+    mean, one = matrix.trace() / 2, ImmutableMatrix.eye(2)
+    gap = discriminant(matrix)
+    root = sqrt(gap) / 2
+    odd = t if factored(gap) == 0 else sinh(root * t) / root
+    return ImmutableMatrix(exp(mean * t) * (cosh(root * t) * one + odd * (matrix - mean * one)))
+
+
+def at_imaginary(polynomial: Expr, variable: Expr, y: Expr) -> tuple[Expr, Expr]:
+    """Return the real and imaginary parts of a real polynomial at ``variable = i y``."""
+    terms = list(enumerate(coefficients_in(polynomial, variable) or ()))
+    real, imaginary = (
+        Add(*((-1) ** (k // 2) * c * y**k for k, c in terms[parity::2])) for parity in (0, 1)
+    )
+    return real, imaginary
+
+
+def hurwitz_quantities(real: MatrixBase, imaginary: MatrixBase | None = None) -> tuple[Expr, ...]:
+    """Return quantities that are all positive just when ``real + i imaginary`` is stable.
+
+    For a complex matrix they are the minors of Hermite's criterion: the real and imaginary parts of
+    the characteristic polynomial on the imaginary axis must have interlacing roots.
+    """
+    if not real.rows:
+        return ()
+    if imaginary is None or imaginary.is_zero_matrix:
+        return stability_quantities(characteristic_coefficients(real))
+    unit = Dummy("i")
+    woven = [S.One]
+    for k, c in enumerate(characteristic_coefficients(real + unit * imaginary)[1:], start=1):
+        even, odd = at_imaginary(c * unit ** (3 * k), unit, S.One)
+        woven += [-odd, even]
+    return tuple(hurwitz_determinant(woven, 2 * k + 1) for k in range(real.rows))
+
+
+def complex_matrix(real: MatrixBase, imaginary: MatrixBase) -> ImmutableMatrix:
+    return ImmutableMatrix(real + I * imaginary)
+
+
+def all_positive(quantities: Iterable[Expr], facts: Iterable[Basic]) -> Basic:
+    known = tuple(facts)
+    return conjunction((positive(quantity, known) for quantity in quantities), known)

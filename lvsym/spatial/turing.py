@@ -1,0 +1,314 @@
+"""The topic ``turing``: when transport makes a uniform state unstable."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Literal
+
+from sympy import And, Basic, Expr, Gt, ImmutableMatrix, Lt, Or, S, Symbol, pi, sqrt
+
+from lvsym.algebra.factors import coefficients_in, factored
+from lvsym.algebra.inequalities import conjunction, holds, positive
+from lvsym.algebra.sign import is_nonnegative, sign_of
+from lvsym.algebra.tidy import tidy
+from lvsym.deterministic.equilibria import named_parameter
+from lvsym.errors import LvsymError, NotApplicable
+from lvsym.model.core import Model
+from lvsym.model.layout import Colonies, Medium
+from lvsym.model.medium import in_medium
+from lvsym.printing.notation import Ordered
+from lvsym.result import Result
+from lvsym.spatial.dispersion import Dispersion, check_turing, in_numbers
+from lvsym.spatial.page import Page
+from lvsym.spatial.small_systems import all_positive, hurwitz_quantities
+from lvsym.spatial.split import split
+from lvsym.spatial.uniform import uniform_state
+
+
+def turing(
+    model: Model,
+    diffusion: Mapping[str, str] | None = None,
+    advection: Mapping[str, str] | None = None,
+    length: str | None = None,
+    boundary: Literal["no-flux", "fixed", "periodic"] | None = None,
+    at: str | None = None,
+    parameter: str | None = None,
+) -> Result:
+    """Turing instability of ``u_t = f(u) + D u_xx - V u_x``, from ``det(s - J + q D + i k V) = 0``.
+
+    ``k`` is the wavenumber and ``q = k^2``. For colonies, ``D`` holds the migration rates and ``q``
+    is an eigenvalue of the graph's Laplacian. The conditions are in closed form for up to three
+    species, or two with advection; any number of species gets the band at the model's values.
+
+    diffusion: the coefficient of each species that diffuses, as ``{"H": "D1", "P": "D2"}``. The
+        key ``"H,P"`` is cross-diffusion, the coefficient of ``P_xx`` in the equation of ``H``.
+    advection: the velocity of each species that is carried along.
+    length: the length of the interval; by default the whole line.
+    boundary: at the ends of the interval; ``fixed`` holds the densities at the equilibrium.
+    at: the equilibrium, by default the one with every species present.
+    parameter: solve the conditions for this parameter.
+
+    Names: ``H*``, ``J``, ``D``, ``V``; ``M``, ``s_+`` and ``s_-``, in ``q``; the conditions
+    ``stable`` (without transport), ``unstable`` (for one ``q``), ``growing`` (for some ``q > 0``)
+    and ``turing`` (the first and the last together); ``q_m``, the values that an interval allows.
+    For two species the band ``q_-`` to ``q_+``, ``q_c`` at onset, the ``critical ratio`` of the
+    inhibitor's coefficient to the activator's, the ``threshold`` of a ``parameter`` that enters
+    linearly, and the ``shortest length``. At the model's values: ``bands``, ``growth``, ``fastest q``, and on an
+    interval or a graph ``unstable modes``.
+    """
+    model, waves = _waves(model, diffusion, advection, length, boundary, at)
+    unknown = named_parameter(model, parameter)
+    page = Page(model, "Turing instability")
+    q = _relation(page, waves)
+    stable, facts = _without_transport(page, waves, unknown)
+    try:
+        quantities = _quantities(waves, q)
+    except NotApplicable:
+        page.say("With this many species the conditions are too long to be of use.")
+    else:
+        _conditions(page, quantities, q, stable, facts, unknown)
+        if waves.rest.is_whole and waves.spread.rows == 2 and waves.velocity.is_zero_matrix:
+            _two_species(page, waves, q, facts)
+    _domain(page, q)
+    in_numbers(page, waves, q)
+    return page.result(partial(check_turing, waves, q), "linearised about the uniform equilibrium")
+
+
+def _waves(
+    model: Model,
+    diffusion: Mapping[str, str] | None,
+    advection: Mapping[str, str] | None,
+    length: str | None,
+    boundary: str | None,
+    at: str | None,
+) -> tuple[Model, Dispersion]:
+    if isinstance(model.layout, Colonies):
+        if diffusion or advection or length or boundary:
+            raise LvsymError(
+                "colonies move by their migration; give no diffusion, advection or length"
+            )
+        if not model.layout.symmetric:
+            raise NotApplicable("it needs symmetric migration; 'modes' covers a biased ring")
+        parts = split(model, at)
+        return model, Dispersion(parts.uniform, parts.spread, parts.bias)
+    if model.layout is None and not diffusion and not advection:
+        example = " ".join(
+            f"--diffusion {x}=D{k}" for k, x in enumerate(model.species[:2], start=1)
+        )
+        raise NotApplicable(f"it needs diffusion coefficients, as in {example}")
+    model.require("flow", "constant", "undelayed")
+    model = in_medium(model, diffusion, advection, length, boundary)
+    medium, species, uniform = model.layout, model.species, uniform_state(model, at)
+    spread = [[medium.diffusion.get((x, y), 0) for y in species] for x in species]
+    velocity = ImmutableMatrix.diag(*(medium.velocity.get(x, 0) for x in species))
+    if velocity.has(*species):
+        raise NotApplicable("it needs velocities that do not depend on the densities")
+    if not velocity.is_zero_matrix and medium.length is not None and medium.boundary != "periodic":
+        raise NotApplicable("with advection it needs the whole line or a periodic interval")
+    return model, Dispersion(uniform, uniform.starred(ImmutableMatrix(spread)), velocity)
+
+
+def _relation(page: Page, waves: Dispersion) -> Symbol:
+    page.equilibrium(waves.uniform, "The uniform equilibrium is")
+    page.say("The Jacobian of the reactions there, and the matrix of transport, are")
+    page.brief("J", page.letter("J", "A"), waves.uniform.jacobian, ":=")
+    page.brief("D", page.letter("D", "K"), waves.spread, ":=")
+    if not waves.velocity.is_zero_matrix:
+        page.brief("V", page.letter("V", "W"), waves.velocity, ":=")
+    q = Symbol(page.stem("q", "kappa"), positive=True)
+    on_graph = isinstance(page.model.layout, Colonies)
+    what = (
+        "A mode of the graph with the eigenvalue " if on_graph else "A wave of squared wavenumber "
+    )
+    page.say(what, q, " evolves under the matrix")
+    page.function("M", page.stem("M"), [q], waves.matrix(q))
+    page.roots(waves.matrix(q), "s", "whose eigenvalues are the dispersion relation:")
+    page.mention_hidden()
+    return q
+
+
+def _without_transport(
+    page: Page, waves: Dispersion, unknown: Symbol | None
+) -> tuple[Basic, tuple[Basic, ...]]:
+    uniform = waves.uniform
+    stable = all_positive(
+        hurwitz_quantities(uniform.subspace().drift(uniform.jacobian)), uniform.facts
+    )
+    if stable in (S.true, S.false):
+        page.keep("stable", stable)
+        verdict = "always" if stable else "never asymptotically"
+        page.say(f"Without transport the equilibrium is {verdict} stable.")
+        return stable, uniform.facts
+    page.brief_condition(
+        "stable", page.solved(stable, unknown), "Without transport it is stable just when"
+    )
+    return stable, (*uniform.facts, *And.make_args(stable))
+
+
+def _quantities(waves: Dispersion, q: Symbol) -> list[Expr]:
+    """Return polynomials in ``q``; a wave grows where one is negative, and decays where none is."""
+    if len(waves.rest.free) > (4 if waves.velocity.is_zero_matrix else 3):
+        raise NotApplicable("too many species")
+    k = Symbol("k@", positive=True)
+    real = waves.rest.drift(waves.uniform.jacobian - k**2 * waves.spread)
+    found = list(hurwitz_quantities(real, waves.rest.drift(-k * waves.velocity)))
+    if len(waves.rest.free) == 3 and waves.velocity.is_zero_matrix:
+        trace, _, determinant, minor = found
+        if is_nonnegative(waves.spread.trace()) and sign_of(trace, waves.uniform.facts) == 1:
+            found = [determinant, minor]
+    return [factored(e).xreplace({k: sqrt(q)}) for e in found]
+
+
+def _conditions(
+    page: Page,
+    quantities: list[Expr],
+    q: Symbol,
+    stable: Basic,
+    facts: tuple[Basic, ...],
+    unknown: Symbol | None,
+) -> None:
+    given = "Given that, " if stable not in (S.true, S.false) else ""
+    polynomials = [_by_powers(e, q) for e in quantities]
+    polynomials = [p for p in polynomials if not all(is_nonnegative(c, facts) for c in p)]
+    sums = (
+        Ordered(*(tidy(c) * q**k for k, c in reversed(list(enumerate(p))))) for p in polynomials
+    )
+    unstable = Or(*(Lt(e, 0, evaluate=False) for e in sums))
+    dips = [_dips(p, facts) for p in polynomials]
+    growing = None if None in dips else Or(*dips)
+    if growing == S.false:
+        for name in ("unstable", "growing", "turing"):
+            page.keep(name, S.false)
+        page.say(
+            f"{given}no" if given else "No", " wave ever grows: there is no Turing instability."
+        )
+        return
+    page.brief_condition(
+        "unstable", unstable, f"{given}a" if given else "A", " wave grows just when"
+    )
+    if growing is None:
+        return
+    if any(
+        len(p) == 4 and not (sign_of(p[0], facts) and sign_of(p[3], facts)) for p in polynomials
+    ):
+        page.assume("the cubics in ", q, " have neither a first nor a last coefficient of 0")
+    growing = _bounded(page, growing, unknown, facts)
+    if growing == S.true:
+        page.keep("growing", growing)
+        page.say("There is always such a ", q, " > 0.")
+    else:
+        page.brief_condition("growing", growing, "There is such a ", q, " > 0 just when")
+    page.keep("turing", And(stable, growing))
+    if stable == S.false:
+        page.say("That is no Turing instability, as the state is not stable without transport.")
+
+
+def _bounded(
+    page: Page, condition: Basic, unknown: Symbol | None, facts: tuple[Basic, ...]
+) -> Basic:
+    """Solve for a parameter. A condition that is linear in it keeps its square roots."""
+    if unknown is not None and isinstance(condition, Gt):
+        line = coefficients_in(page.written_out(condition.lhs - condition.rhs), unknown)
+        if line and len(line) == 2 and (side := sign_of(line[1], facts)):
+            page.keep("threshold", threshold := tidy(-line[0] / line[1]))
+            return (Gt if side > 0 else Lt)(unknown, threshold, evaluate=False)
+    return page.solved(condition, unknown)
+
+
+def _by_powers(quantity: Expr, q: Symbol) -> list[Expr]:
+    """Return the coefficients from the constant up, without a factor ``q``, which has no sign."""
+    found = list(coefficients_in(quantity, q) or ())
+    while found and found[0] == 0:
+        del found[0]
+    return found
+
+
+def _dips(c: list[Expr], facts: tuple[Basic, ...]) -> Basic | None:
+    """Return when ``c[0] + c[1] q + ...`` is negative for some ``q > 0``, up to a cubic."""
+    if len(c) > 4:
+        return None
+    ends = Or(positive(-c[0], facts), positive(-c[-1], facts))
+    if len(c) == 3 and is_nonnegative(c[0] * c[2], facts):
+        bound = 2 * sqrt(factored(c[0] * c[2]))
+        decided = positive(-c[1] - bound, facts)
+        plain = decided in (S.true, S.false) or bound == 0
+        return Or(ends, decided if plain else Gt(tidy(-c[1]), bound, evaluate=False))
+    if len(c) == 3:
+        return Or(ends, all_positive([-c[1], c[1] ** 2 - 4 * c[0] * c[2]], facts))
+    if len(c) == 4:
+        # With three real roots, Descartes' rule counts the positive ones exactly.
+        discriminant = (c[1] * c[2]) ** 2 + 18 * c[0] * c[1] * c[2] * c[3] - 27 * (c[0] * c[3]) ** 2
+        discriminant -= 4 * (c[0] * c[2] ** 3 + c[1] ** 3 * c[3])
+        changes = Or(positive(-c[1], facts), positive(-c[2], facts))
+        small = discriminant.count_ops() < 150
+        return Or(ends, And(changes, positive(discriminant, facts) if small else discriminant > 0))
+    return ends
+
+
+def _two_species(page: Page, waves: Dispersion, q: Symbol, facts: tuple[Basic, ...]) -> None:
+    j, d = waves.uniform.jacobian, waves.spread
+    constant, leading = factored(j.det()), factored(d.det())
+    pull = tidy(j[0, 0] * d[1, 1] + j[1, 1] * d[0, 0] - j[0, 1] * d[1, 0] - j[1, 0] * d[0, 1])
+    if page.values["growing"] == S.false or sign_of(constant, facts) != 1:
+        return
+    if leading == 0:
+        page.say("The band has no upper end: all waves grow whose squared wavenumber exceeds")
+        page.brief("q_-", Symbol(f"{q}_-"), tidy(constant / pull), ":=")
+        return
+    if sign_of(leading, facts) == -1:
+        return
+    if sign_of(leading, facts) is None:
+        page.assume("for the band, the matrix of transport has a positive determinant")
+    page.say("The unstable band then runs between")
+    root = sqrt(pull**2 - 4 * leading * constant)
+    for sign, value in (("-", Ordered(pull, -root)), ("+", Ordered(pull, root))):
+        page.brief(f"q_{sign}", Symbol(f"{q}_{sign}"), value / (2 * leading), ":=")
+    page.say("and opens at")
+    page.brief("q_c", Symbol(f"{q}_c"), sqrt(tidy(constant / leading)), ":=")
+    medium = page.model.layout
+    if isinstance(medium, Medium):
+        turn = 2 * pi if medium.boundary == "periodic" else pi
+        page.keep("shortest length", turn / sqrt((pull + root) / (2 * leading)))
+    if d.is_diagonal():
+        _critical_ratio(page, waves, constant, facts)
+    page.mention_hidden()
+
+
+def _critical_ratio(
+    page: Page, waves: Dispersion, determinant: Expr, facts: tuple[Basic, ...]
+) -> None:
+    j, species = waves.uniform.jacobian, waves.uniform.species
+    able = [k for k in (0, 1) if not is_nonnegative(-j[k, k], facts)]
+    if len(able) == 2:
+        able.sort(key=lambda k: not holds(page.written_out(j[k, k]) > 0, page.model.values))
+    if not able:
+        return
+    k = able[0]
+    activates = conjunction([positive(j[k, k], facts)], facts)
+    page.say(
+        *("The activator is ", species[k]),
+        *([] if activates == S.true else [", provided that ", activates]),
+        *(". Only the ratio of the coefficients decides whether there is a band: that of ",),
+        *(species[1 - k], " over that of ", species[k], " must exceed"),
+    )
+    ratio = (sqrt(determinant) + sqrt(tidy(-j[0, 1] * j[1, 0]))) ** 2 / j[k, k] ** 2
+    page.brief("critical ratio", page.letter("d_c", "rho_c"), ratio, ":=")
+    page.keep("activator", species[k])
+
+
+def _domain(page: Page, q: Symbol) -> None:
+    layout = page.model.layout
+    if isinstance(layout, Colonies):
+        page.say("An eigenvalue of the graph must be such a ", q, "; the topic 'modes' lists them.")
+    elif layout.length is not None:
+        m = page.letter("m", "n", integer=True, nonnegative=True)
+        ends = {
+            "no-flux": "With no flux at its ends, the interval allows cosines",
+            "fixed": "With both ends held at the equilibrium, the interval allows sines",
+            "periodic": "A periodic interval allows whole waves",
+        }
+        first = 1 if layout.boundary == "fixed" else 0
+        page.say(
+            ends[layout.boundary], ", numbered by ", m, f" from {first} on. One of these must grow:"
+        )
+        turn = 2 * pi if layout.boundary == "periodic" else pi
+        page.define("q_m", page.letter(f"{q}_{m}"), (turn * m / layout.length) ** 2)
