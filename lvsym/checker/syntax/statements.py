@@ -54,7 +54,9 @@ class _Piece:
 
 def read_expression(latex: str, spelling: Spelling) -> Node:
     """Return the tree of mathematics that holds no layout, such as a name in a sentence."""
-    tokens = [token for token in paired(spelling.tokens(latex)) if token.kind not in ("GAP", "STOP")]
+    tokens = [
+        token for token in paired(spelling.tokens(latex)) if token.kind not in ("GAP", "STOP")
+    ]
     return parse(tokens)
 
 
@@ -79,8 +81,12 @@ def _without_remarks(
             kept += [] if unclosed > 0 else [token]
             continue
         text = " ".join(token.text.replace("~", " ").replace("\\ ", " ").split())
-        joint, rest = _joint_of(text.strip("(),.;: ") if text.endswith(")") else text.strip(",.;: "))
-        stated = re.search(r"[<>=]|\\[gln]eq?\b", rest) and not re.search(r"(?<![\\\w])[a-z]{3}", rest)
+        joint, rest = _joint_of(
+            text.strip("(),.;: ") if text.endswith(")") else text.strip(",.;: ")
+        )
+        stated = re.search(r"[<>=]|\\[gln]eq?\b", rest) and not re.search(
+            r"(?<![\\\w])[a-z]{3}", rest
+        )
         if unclosed > 0 or not joint or (rest and not stated):
             unclosed += text.count("(") - text.count(")")
             remarks.append(text)
@@ -206,7 +212,9 @@ def _statements(pieces: list[_Piece]) -> list[Statement]:
 
     def governing(row: int) -> tuple[Statement, ...]:
         shared = len({at for at, _ in provisos}) == 1
-        return tuple(p for at, p in provisos if at == row or (at > last and (shared or row == last)))
+        return tuple(
+            p for at, p in provisos if at == row or (at > last and (shared or row == last))
+        )
 
     return [replace(each, provisos=each.provisos + governing(row)) for row, each in found]
 

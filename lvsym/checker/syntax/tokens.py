@@ -115,7 +115,7 @@ class _Scanner:
 
     def item(self, alone: bool) -> list[Token]:
         first, piece = self.at, self.take()
-        if piece.isascii() and piece.isdigit() or (piece == "." and self.peek().isdigit()):
+        if (piece.isascii() and piece.isdigit()) or (piece == "." and self.peek().isdigit()):
             return [self.token("NUMBER", piece) if alone else self.number(first)]
         if piece.isascii() and piece.isalpha():
             return [self.token("LETTER", piece) if alone else self.letters(first)]
@@ -169,7 +169,9 @@ class _Scanner:
             applied = re.match(r"\s*(\(|\[|\\left|\\\{|\\big)", following) or word == "const"
             if word in self.names or (applied and not set(word) <= self.names | {"t"}):
                 self.at = first + len(word)
-                return self.token("LETTER", word if word in self.names else known.WORDS[word], first)
+                return self.token(
+                    "LETTER", word if word in self.names else known.WORDS[word], first
+                )
         return self.token("LETTER", self.latex[start])
 
     def script(self, kind: str) -> list[Token]:
@@ -219,7 +221,9 @@ class _Scanner:
         if name in known.FONTS:
             self.at += self.peek() == "*"
             styled = self.styled(known.FONTS[name], self.argument())
-            return [self.token(t.kind, t.text, first) for t in styled] if len(styled) == 1 else styled
+            return (
+                [self.token(t.kind, t.text, first) for t in styled] if len(styled) == 1 else styled
+            )
         if name in known.TEXTS:
             return self.text(first)
         if name in ("\\begin", "\\end"):
@@ -229,7 +233,9 @@ class _Scanner:
             defining = re.search(r"def|triangle|Delta", note) and [t.text for t in inner] == ["="]
             return [self.token("REL", ":=", first)] if defining else inner
         if name == "\\substack":
-            return [replace(t, kind="SEP", text=",") if t.kind == "ROW" else t for t in self.argument()]
+            return [
+                replace(t, kind="SEP", text=",") if t.kind == "ROW" else t for t in self.argument()
+            ]
         return self.physics(name, first)
 
     def physics(self, name: str, first: int) -> list[Token]:
@@ -280,21 +286,28 @@ class _Scanner:
         marked = font in ("bf", "bb", "cal")
         return [
             replace(token, text=f"{font}:{token.text}")
-            if token.kind in ("LETTER", "NUMBER")
+            if (token.kind in ("LETTER", "NUMBER")
             and not self.in_script
             and (marked or (font == "rm" and token.text in "deiEP"))
-            and token.kind == "LETTER"
+            and token.kind == "LETTER")
             or (font == "rm" and token.text in ("e", "i"))
             else token
             for token in inner
         ]
 
     def word(self, word: str, start: int, end: int) -> Token:
-        if word in self.names or (self.in_script and known.WORDS.get(word) in (None, "\\max", "\\min")):
+        if word in self.names or (
+            self.in_script and known.WORDS.get(word) in (None, "\\max", "\\min")
+        ):
             return Token("LETTER", word, start, end)
         if word in known.WORDS:
             return Token("LETTER", known.WORDS[word], start, end)
-        applied = self.peek() in ("(", "_", "[", "\\left") and word not in ("for", "if", "and", "at")
+        applied = self.peek() in ("(", "_", "[", "\\left") and word not in (
+            "for",
+            "if",
+            "and",
+            "at",
+        )
         return Token("LETTER" if applied else "TEXT", word, start, end)
 
     def text(self, first: int) -> list[Token]:

@@ -105,7 +105,9 @@ WRAPPERS = frozenset(
 )
 FRACTIONS = frozenset(_commands("frac dfrac tfrac cfrac nicefrac sfrac flatfrac"))
 BINOMIALS = frozenset(_commands("binom dbinom tbinom"))
-TEXTS = frozenset(_commands("text textrm mbox hbox textit textbf textnormal textup textsf intertext"))
+TEXTS = frozenset(
+    _commands("text textrm mbox hbox textit textbf textnormal textup textsf intertext")
+)
 ACCENTS = {
     f"\\{name}": accent
     for accent, names in {

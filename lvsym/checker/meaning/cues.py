@@ -1,0 +1,117 @@
+"""What the words round an equation say about how to read it."""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+_MATHS = re.compile(r"\$[^$]*\$")
+_STEPS = (
+    r"(?:now |then |next |first )?(?:multiply|sum|differentiate|substitute|write|define|add|divide|"
+    r"use|insert|introduce|take the|subtract|expand|integrate|compute|look|apply|collect|solve|let)"
+)
+
+#: A pattern for each cue. The words are in lower case, and mathematics is a single ``$``.
+CUES = {
+    "defining": r"\b(?:let|defin\w+|denot\w+|call|name|introduc\w+|put|write|writing|try|consider|"
+    r"candidate|abbreviat\w+|substitution|rescal\w+|new variables?|ansatz|shorthand|choose)\b",
+    "aside": r"\b(?:where|with|here|in which)[ ,:]*$",
+    "conditional": rf"\b(?:(?:if|when|whenever)(?! (?:we|one|you) {_STEPS})|iff|unless|provided|"
+    r"requir\w+|needs?|must|conditions?|criteri\w+|as long as|so long as|suppos\w+|assum\w+|"
+    r"set|setting|equat(?:e|ing)|impos\w+|demand\w*|null-?clines?|isoclines?|thresholds?|"
+    r"occurs?|happens?|constraint|case|regime|region|bifurcation|critical|such that)\b",
+    "solving": r"\b(?:solv\w+|solutions? of|roots?|zeros?|satisf\w+|vanish\w*|balance\w*|"
+    r"equilibri\w+|steady|stationary|fixed points?|rest points?|maxim\w+|minim\w+|peaks?|"
+    r"characteristic|stab\w+|unstable|inflection|inflexion|intersect\w*|cross\w*)\b",
+    "identity": r"\b(?:identity|identities|factori[sz]\w+|factor(?:ing|s)|expand\w*|simplif\w+|"
+    r"partial fractions?|rewrit\w+|can be written|note that|algebra|complet\w+ the square)\b",
+    "equivalence": r"\b(?:if and only if|iff|(?:exactly|precisely|just) (?:when|if)|"
+    r"when and only when|necessary and sufficient)\b",
+    "special case": r"\b(?:absence|absent|without (?!loss|solving|the solution|any approx|"
+    r"approx)|neglect\w*|ignor\w+|instead of the|were|would|alternative\w*|"
+    r"(?:another|different|other|modified|simpler|original|classical|extended|previous) "
+    r"(?:model|system|equation|process)|variant|for (?:very )?(?:small|large)|"
+    r"(?:is|are) (?:very |still )?(?:small|large|rare|negligible)|early|initially,|"
+    r"in the limit|special case|by (?:analogy|contrast)|compare|tempt\w+|naive\w*|wrong\w*|"
+    r"incorrect\w*|no (?:predators?|prey|deaths?|births?|immigration|competition))\b",
+    "stationary": r"\b(?:stationar\w+|steady[- ]states?|equilibrium|long[- ](?:run|time|term)|"
+    r"invariant (?:law|distribution|measure)|limiting (?:law|distribution)|detailed balance|"
+    r"settles?|large times?)\b",
+    "equilibrium": r"\b(?:equilibri\w+|steady[- ]states?|(?:fixed|rest|critical|stationary) "
+    r"(?:points?|states?)|coexistence)\b",
+    "at equilibrium": r"\b(?:(?:at|about|around|near) (?:the |this |that |an? )?(?:[\w-]+ ){0,2}"
+    r"(?:equilibri\w+|steady[- ]states?|(?:fixed|rest|critical|stationary) (?:point|state)|"
+    r"coexistence)|(?:at|about|around) (?:this|that) (?:point|state)|"
+    r"there(?! (?:is|are|exists?))|community matrix)\b",
+    "general point": r"\b(?:gener\w+|any|arbitrary|every) (?:point|state)\b",
+    "interior": r"\b(?:coexist\w*|interior|endemic|non-?trivial|non-?zero|positive|inner|internal|"
+    r"(?:apart from|besides|other than) the (?:origin|trivial))\b",
+    "origin": r"(?<!apart from the )(?<!besides the )(?<!other than the )(?<!non-)"
+    r"\b(?:origin|trivial|extinct\w* (?:state|equilibri\w+|point))\b",
+    "boundary": r"\b(?:[a-z]+-free|dfe|[a-z]+-only|boundary|axial|semi-trivial)\b",
+    "starting": r"\b(?:start\w*|initial\w*|begin\w*|at first)\b",
+    "values": r"\b(?:(?:these|those|given|above|our|stated|chosen|model's|default) "
+    r"(?:parameter |numerical )?(?:values|numbers|parameters|rates)|numerically|"
+    r"(?:parameter|numerical) values)\b",
+    "mean": r"\b(?:means?|averages?|expect\w+)\b(?![- ]field)",
+    "variance": r"\bvariances?\b",
+    "conserved": r"\b(?:conserved|first integral|constant of (?:the )?motion|"
+    r"(?:is|stays?|remains?) constant|invariant)\b",
+}
+
+
+@lru_cache(maxsize=256)
+def _pattern(cue: str) -> re.Pattern[str]:
+    return re.compile(CUES.get(cue, cue))
+
+
+def _words(text: str) -> str:
+    return " ".join(_MATHS.sub("$", text).lower().split())
+
+
+@dataclass(frozen=True)
+class Sentence:
+    """The words before and after a display, and those further off. A cue is a name or a pattern."""
+
+    before: str = ""
+    after: str = ""
+    remarks: str = ""
+    previous: str = ""
+    heading: str = ""
+    #: Each piece of inline mathematics in the sentence, with the words that lead up to it.
+    inline: tuple[tuple[str, str], ...] = ()
+    #: The words since the display before, if the sentence has several.
+    lead: str = ""
+
+    @cached_property
+    def near(self) -> str:
+        return _words(f"{self.lead} {self.remarks}")
+
+    @cached_property
+    def whole(self) -> str:
+        return _words(f"{self.before} {self.remarks} @ {self.after}")
+
+    def leads_with(self, cue: str) -> bool:
+        """Whether the cue is in the words that introduce this very display."""
+        return bool(_pattern(cue).search(self.near))
+
+    def opens_with(self, cue: str) -> bool:
+        """Whether the cue is anywhere in the sentence before the display."""
+        return bool(_pattern(cue).search(self.whole.partition("@")[0]))
+
+    def says(self, cue: str) -> bool:
+        return bool(_pattern(cue).search(self.whole))
+
+    def hints(self, cue: str) -> bool:
+        """Whether the cue is in the sentence, the one before, or the heading."""
+        around = _words(f"{self.heading} . {self.previous}")
+        return self.says(cue) or bool(_pattern(cue).search(around))
+
+    def last_of(self, *cues: str) -> str:
+        """Return the cue that comes last before the display, or nothing."""
+        before = self.whole.partition("@")[0]
+        ends = {cue: m.end() for cue in cues for m in _pattern(cue).finditer(before)}
+        return max(ends, key=ends.__getitem__, default="")
+
+
+def has_cue(text: str, cue: str) -> bool:
+    return bool(_pattern(cue).search(_words(text)))

@@ -1,0 +1,517 @@
+"""What a letter denotes, with its scripts and with the bracket after it if that is an argument."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import sympy
+from sympy import Expr, Function, KroneckerDelta, MatrixBase, S, Symbol, oo
+from sympy.core.function import AppliedUndef
+
+from lvsym.checker.meaning import chances
+from lvsym.checker.meaning.averages import Mean, count
+from lvsym.checker.meaning.motion import (
+    Later,
+    at_rest,
+    at_time,
+    general_start,
+    labels_states,
+    moving_species,
+    next_value,
+    partial,
+)
+from lvsym.checker.meaning.operators import derivative, entrywise, time_derivative
+from lvsym.checker.meaning.points import at_point, implied_state, jacobian, starred, state_of
+from lvsym.checker.meaning.reading import Reading, Unclear
+from lvsym.checker.meaning.scope import Definition
+from lvsym.checker.meaning.written import (
+    REST_MARKS,
+    Written,
+    arguments_after,
+    model_names,
+    spelled,
+    written,
+)
+from lvsym.checker.syntax.tree import Node
+from lvsym.model.core import TIME
+from lvsym.printing.notation import star
+
+#: The unit matrix, whose size is that of the matrices beside it.
+IDENTITY = Symbol("identity matrix")
+Found = tuple[Any, Written | None]
+_CONSTANTS = {"rm:e": S.Exp1, "rm:i": S.ImaginaryUnit, "\\infty": oo, "Id": IDENTITY}
+_CONSTANTS |= dict.fromkeys(["bb:I", "bf:I"], IDENTITY)
+_STEPS = ("Delta t", "delta t", "h", "dt", "epsilon", "varepsilon", "tau", "Delta", "delta")
+
+
+def named_value(r: Reading, w: Written, rest: Sequence[Node]) -> Found:
+    """Return the value, and the bracket that it took as its arguments if it took one.
+
+    A power that is part of the name, as in ``\\sigma^2``, is allowed for by the root of the value.
+    """
+    call = arguments_after(rest)
+    if w.key() in r.bound and not (w.dots or w.primes):
+        return r.bound[w.key()], None
+    for reader in (_defined, _of_the_model, _probability, _conventional):
+        if (found := reader(r, w, rest, call)) is not None:
+            return found
+    return _unknown(r, w, call)
+
+
+def is_named_square(r: Reading, w: Written) -> bool:
+    """Whether the exponent belongs to the name, as when ``\\sigma^2`` is the variance."""
+    if not w.powers or w.powers[0] is None or w.powers[0].key != "2":
+        return False
+    bare = replace(w, label="", sub=None if w.subscript in REST_MARKS else w.sub)
+    if any(f"{each.key()}^2" in r.scope.definitions for each in (w, bare)):
+        return True
+    free = not any(_is_known(r, each.key()) for each in (w, bare))
+    return free and w.stem == "sigma" and chances.spread(r, bare, True) is not None
+
+
+def _is_known(r: Reading, key: str) -> bool:
+    return key in r.bound or key in r.scope.definitions or key in model_names(r.model)
+
+
+def subscript_of(r: Reading, w: Written) -> str:
+    """Return the subscript, with numbers for its bound letters and a sign for ``\\pm``."""
+    if w.sub and w.sub.letters & r.bound.keys() and not w.sub.letters - r.bound.keys():
+        parts = [p for item in w.sub.parts("list") for p in item.parts("product")]
+        values = [r.scalar(part) for part in parts]
+        if all(value.is_Integer for value in values):
+            return "".join(map(str, values))
+    signs = {"±": "+-", "∓": "-+", "12": "12"}.get(w.subscript)
+    if signs and (w.subscript != "12" or (w.sub and w.sub.kind == "list" and "±" in r.met)):
+        return signs[r.sign < 0]
+    return w.subscript
+
+
+def timed(r: Reading, w: Written, value: Any, call: Written | None) -> Found:
+    """Apply the dots and primes, and then the time if the bracket after the name holds one."""
+    for _ in range(w.dots + w.primes):
+        value = entrywise(value, lambda e: _dotted(r, e, bool(w.primes)))
+    moves = w.dots or w.primes or value.has(Mean, TIME) or moving_species(r.model, value)
+    time = time_in(r, call.base.args[0]) if call and moves else None
+    return (value, None) if time is None else (moved(r, value, time), call)
+
+
+def _dotted(r: Reading, e: Expr, primed: bool) -> Expr:
+    if primed and r.model.kind == "map":
+        r.met.add("rate")
+        return next_value(r.model, e)
+    letters = set().union(*(side.letters for side in r.sides))
+    in_x = primed and not r.model.species and "x" in letters - {str(e)} and "t" not in letters
+    return derivative(r, e, r.new_symbol("x") if in_x else r.scope.clock, False)
+
+
+def time_in(r: Reading, node: Node) -> Expr | None:
+    """Return the time that a bracket holds, or ``None`` if it holds something else."""
+    first, *others = node.parts("sum")
+    if node.kind == "number" or node.key == "\\infty":
+        return r.scalar(node)
+    w = written(first)
+    if not w.letter or w.powers or w.dots or w.primes:
+        return None
+    if w.key() in r.bound or (w.stem in ("t", "tau", "T") and w.key() not in model_names(r.model)):
+        defined = r.scope.definitions.get(w.key())
+        if defined and defined.value is not None and defined.value.has(TIME) and not others:
+            return TIME
+        return r.scalar(node) if w.stem == "t" or not (others or w.key() in r.bound) else None
+    counts_steps = r.model.kind == "map" and w.key() in ("n", "k") and not _is_known(r, w.key())
+    if w.key() == "t" or counts_steps:
+        with r.binding({w.key(): TIME}):
+            return r.scalar(node)
+    return None
+
+
+def moved(r: Reading, value: Any, time: Expr) -> Any:
+    """Return the value at another time. After a short step ``h`` that is ``f + h df/dt``."""
+    ahead = time - TIME
+    if r.model.kind == "map" and ahead.is_Integer and 0 <= ahead < 5:
+        for _ in range(ahead):
+            r.met.add("rate")
+            value = next_value(r.model, value)
+        return value
+    dynamic = value.has(Mean) or moving_species(r.model, value)
+    if dynamic and ahead.is_Symbol and ahead in r.unknown and ahead.name in _STEPS:
+        r.step = ahead
+        r.variables.add(ahead)
+        if not r.averaging:
+            return value + ahead * time_derivative(r, value)
+        return value.xreplace({x: Later(x, time) for x in r.model.species})
+    if time == 0 and dynamic:
+        r.met.add("start")
+    elif time == oo and dynamic:
+        r.met.add("limit")
+    return at_time(r.model, value, time, labels_states(value))
+
+
+def _defined(r: Reading, w: Written, rest: Sequence[Node], call: Written | None) -> Found | None:
+    definitions, square = r.scope.definitions, "^2" * is_named_square(r, w)
+    label = {"±": "+-", "∓": "-+"}.get(w.label, 2 * [w.label])[r.sign < 0]
+    w = replace(w, label=label)
+    if (exact := definitions.get(w.key(subscript_of(r, w)) + square)) is not None:
+        return called(r, w, exact, [], rest)
+    if w.key() in model_names(r.model):
+        return None
+    resting = w.label in REST_MARKS or w.accent in ("bar", "hat")
+    bare = replace(w, label="", accent="") if resting else w
+    family = definitions.get(bare.key("#") + square)
+    plain = definitions.get(bare.key("") + square)
+    marked = w.subscript in REST_MARKS and (family is None or call is not None)
+    if family and (w.sub or call or bare.key() not in model_names(r.model)):
+        indices = [] if marked or not w.sub else _indices(w.sub, len(family.indices))
+        return called(r, w, family, indices, rest, resting or (marked and bool(w.sub)))
+    if resting and (same := definitions.get(bare.key() + square)):
+        return _at_rest_or_averaged(r, w, same, rest)
+    if plain is None or w.sub is None or plain.value is None:
+        return None
+    parts = [p for item in w.sub.parts("list") for p in item.parts("product")]
+    variables = [written(part).key() for part in parts]
+    own = {x.name: x for x in (*plain.arguments, *moving_species(r.model, plain.value), TIME)}
+    if plain.value.has(Mean) and labels_states(plain.value) and not marked:
+        size = len(plain.arguments) - (TIME in plain.arguments)
+        return called(r, w, plain, _indices(w.sub, size), rest, resting)
+    if all(name in own for name in variables):
+        value = plain.value
+        for name in variables:
+            value = entrywise(value, lambda e, x=own[name]: derivative(r, e, x, True))
+        return called(r, w, replace(plain, value=value), [], rest, resting)
+    if isinstance(plain.value, MatrixBase):
+        return _entry(w, called(r, w, plain, [], rest, resting))
+    if marked or (w.subscript == "0" and (plain.value.has(Mean) or own.keys() - {"t"})):
+        value, used = called(r, w, plain, [], rest, marked and w.subscript != "\\infty")
+        return (
+            value if w.subscript not in ("0", "\\infty") else moved(r, value, r.scalar(w.sub))
+        ), used
+    return None
+
+
+def _at_rest_or_averaged(r: Reading, w: Written, d: Definition, rest: Sequence[Node]) -> Found:
+    if w.accent == "bar" and r.scope.bars_are_means and d.value is not None:
+        counts = {x: count(x) for x in r.model.species}
+        return timed(r, w, chances.expectation(r, d.value.xreplace(counts)), arguments_after(rest))
+    return called(r, w, d, [], rest, resting=True)
+
+
+def _entry(w: Written, found: Found) -> Found | None:
+    matrix, call = found
+    if re.fullmatch(r"[1-9]{2}", w.subscript):
+        row, column = (int(digit) - 1 for digit in w.subscript)
+        if row < matrix.rows and column < matrix.cols:
+            return matrix[row, column], call
+    return None
+
+
+def _indices(sub: Node, size: int) -> list[Node]:
+    """Split a subscript into so many indices, with or without commas between them."""
+    items = list(sub.parts("list"))
+    if len(items) == 1 and size > 1:
+        if sub.kind == "number" and len(sub.text) == size:
+            return [replace(sub, text=digit) for digit in sub.text]
+        return list(sub.parts("product"))
+    return items
+
+
+def called(
+    r: Reading,
+    w: Written,
+    d: Definition,
+    indices: Sequence[Node],
+    rest: Sequence[Node],
+    resting: bool = False,
+) -> Found:
+    """Return a definition at its indices and arguments; those left out keep their own letters."""
+    if d.value is None:
+        raise Unclear(f"the definition of {d.latex} could not be read")
+    r.met.add("defined")
+    parameters = [*d.indices, *d.arguments]
+    r.unknown |= {x for x in d.value.free_symbols if x in d.unknown}
+    r.variables |= set(parameters)
+    wanted = [x for x in parameters if x != TIME][len(indices) :]
+    if len(indices) > len(parameters) - (TIME in parameters):
+        raise Unclear(f"{d.latex} has more indices here than in its definition")
+    call = arguments_after(rest, "(", "[") if wanted else arguments_after(rest)
+    items, time = _arguments(r, w, d, wanted, call)
+    with r.setting(indexing=labels_states(d.value)):
+        values = [r.value(node) for node in (*indices, *items)]
+    if len(values) == 1 and isinstance(values[0], sympy.Tuple):
+        values = list(values[0])
+    rule = {x: r.bound[x.name] for x in parameters if x.name in r.bound}
+    if r.averaging:
+        rule |= {x: y for x in wanted if (y := chances.counted_species(r, x.name)) is not None}
+    rule |= dict(zip((x for x in parameters if x != TIME), values, strict=False))
+    if d.value.has(Mean):
+        r.met.add("probability" if labels_states(d.value) else "average")
+        r.variables |= {x for value in values for x in value.free_symbols & r.unknown}
+    value, primes = d.value, w.primes
+    variables = [x for x in d.arguments if x != TIME]
+    if primes and len(variables) == 1 and not labels_states(value):
+        for _ in range(primes):
+            value = entrywise(value, lambda e: partial(e, variables[0]))
+        r.met.add("calculus")
+        primes = 0
+    if r.densities and labels_states(value):
+        value = chances.as_density(r, value)
+    value, _ = timed(r, replace(w, primes=primes), value, None)
+    if resting:
+        value = at_rest(r.model, value, labels_states(value))
+    value = value.xreplace(rule)
+    if time is not None:
+        value = moved(r, value, time)
+    return value, call if items or time is not None else None
+
+
+def _arguments(
+    r: Reading, w: Written, d: Definition, wanted: Sequence[Symbol], call: Written | None
+) -> tuple[list[Node], Expr | None]:
+    """Return the arguments other than time, and the time; nothing if the bracket is a factor."""
+    items = list(call.base.items) if call else []
+    if call and len(items) == len(wanted) + 1:
+        moves = TIME in d.arguments or d.value.has(Mean, TIME) or moving_species(r.model, d.value)
+        first = d.arguments[:1] == (TIME,) and not d.indices
+        node = items.pop(0 if first else -1)
+        time = time_in(r, node) if moves else None
+        if time is None and wanted:
+            time = r.scalar(node)
+        return ([], None) if time is None else (items, time)
+    if not call or not wanted:
+        return [], None
+    if len(items) == 1 and items[0].key == "t":
+        return [], TIME
+    named = len(items) == 1 and written(items[0]).key() in r.scope.definitions
+    if named and isinstance(r.value(items[0]), sympy.Tuple):
+        return items, None
+    if len(items) != len(wanted):
+        if len(items) > 1:
+            raise Unclear(f"{d.latex} has the wrong number of arguments")
+        return [], None
+    if items[0].kind == "sum" and len(items) == 1 and not labels_states(d.value):
+        options = {f"{d.latex} as a function": items, f"{d.latex} as a factor": []}
+        factor_first = d.value.has(Mean) or call.bracket("[") or d.is_implicit
+        return r.choose(
+            f"call {w.key()}", dict(sorted(options.items(), reverse=not factor_first))
+        ), None
+    return items, None
+
+
+def _of_the_model(
+    r: Reading, w: Written, rest: Sequence[Node], call: Written | None
+) -> Found | None:
+    names, model = model_names(r.model), r.model
+    whole, stem = (w.stem + (f"_{s}" if s else "") for s in (subscript_of(r, w), ""))
+    if w.letter.startswith("bb:") or (w.letter.startswith("rm:") and w.stem in "eiEP"):
+        return None
+    found, below = (names[whole], "") if whole in names else (names.get(stem), w.subscript)
+    if found is None and (r.averaging or w.accent == "bar"):
+        found = chances.counted_species(r, w.stem) if model.kind == "jumps" else None
+    if found is None or (call and len(call.base.items) > 1 and w.stem in "PpGMK"):
+        return None
+    if found not in model.species:
+        return None if below or w.accent or w.label else _parameter(r, w, found, rest, call)
+    if w.letter.startswith("cal:"):
+        return None
+    if call and len(call.base.items) == 2 and call.base.items[1].key == "t":
+        return timed(r, w, found, None)[0], call
+    if w.accent == "bar" and not (below or w.label) and _bar_is_mean(r, w, call):
+        r.met |= {"average", "barred mean"}
+        return timed(r, w, Mean(count(found)), call)
+    if w.accent or w.label:
+        resting = w.accent in ("bar", "hat", "") and w.label in ("", *REST_MARKS) and not below
+        return (_starred(r, found), None) if resting and not (w.dots or w.primes) else None
+    if not below:
+        return timed(r, w, found, call)
+    return _subscripted_species(r, w, found, call)
+
+
+def _starred(r: Reading, x: Symbol) -> Symbol:
+    r.met.add("star")
+    return star(x)
+
+
+def _bar_is_mean(r: Reading, w: Written, call: Written | None) -> bool:
+    if r.model.kind != "jumps":
+        return False
+    moving = w.dots or w.primes or (call and call.base.args[0].key == "t")
+    in_time = any("t" in side.letters for side in r.sides) and not r.scope.given
+    said = r.sentence.says("mean") and not r.sentence.says("equilibrium")
+    likely = bool(moving or in_time or said or r.scope.bars_are_means)
+    options = {"with the bar as a mean": True, "with the bar as an equilibrium": False}
+    return r.choose("bar", dict(sorted(options.items(), key=lambda pair: pair[1] != likely)))
+
+
+def _subscripted_species(r: Reading, w: Written, x: Symbol, call: Written | None) -> Found | None:
+    assert w.sub is not None
+    if w.stem in ("P", "p") and r.model.kind == "jumps" and (call or w.dots or "," in w.sub.text):
+        return None
+    if w.subscript == "0" and not (w.dots or w.primes):
+        if w.stem == "R" and not r.sentence.says("starting") and "group((0)" not in r.sides[0].key:
+            return None
+        r.met.add("start")
+        stated = r.model.initial.get(x, general_start(x))
+        options = {"from any start": general_start(x), "from the stated start": stated}
+        return r.choose("start", options) if stated.is_number else stated, None
+    if w.subscript in REST_MARKS and w.subscript != "\\infty":
+        return _starred(r, x), None
+    if w.sub.kind != "number" and (time := time_in(r, w.sub)) is not None:
+        return moved(r, timed(r, w, x, None)[0], time), None
+    return None
+
+
+def _parameter(
+    r: Reading, w: Written, value: Expr, rest: Sequence[Node], call: Written | None
+) -> Found:
+    """A name before a bracket is a factor, unless the model defines it as a function."""
+    species = tuple(x for x in r.model.species if value.has(x))
+    if not value.is_Symbol and (species or value.has(TIME)):
+        definition = Definition(value, (), species, w.letter, is_implicit=True)
+        return called(r, w, definition, [], rest)
+    if w.letter == "e" and w.powers and w.powers[0] and w.powers[0].kind != "number":
+        options = {"with e as Euler's number": S.Exp1, "with e as the parameter": value}
+        return r.choose("e", options), None
+    if call and call.base.args[0].key in ("t", *map(str, r.model.species)) and value != TIME:
+        r.choose(f"call {w.key()}", {"as a product": 0, f"with {value} as a function": 1}, True)
+        if r.picks.get(f"call {w.key()}"):
+            raise Unclear(f"{r.source(w.node, call.node)} may be a function that the model lacks")
+    return timed(r, w, value, None)
+
+
+def _probability(
+    r: Reading, w: Written, rest: Sequence[Node], call: Written | None
+) -> Found | None:
+    event = arguments_after(rest, "(", "[", "\\{")
+    is_event = event and any(item.kind == "chain" for item in event.base.items)
+    if event and is_event and (w.stem in ("P", "p") or w.letter == "\\Pr"):
+        return chances.chance_of(r, event.base.args[0]), event
+    if w.stem not in ("P", "p", "pi") or r.model.kind != "jumps" or not (w.sub or call):
+        return None
+    items = list(call.base.items) if call else []
+    marked = w.subscript in REST_MARKS and bool(items) and items[0].key != "t"
+    resting = marked or w.stem == "pi" or w.label in REST_MARKS or w.accent in ("bar", "hat")
+    if ((w.accent or w.label) and not resting) or (call and "|" in call.base.args[0].text.split()):
+        return None
+    size = len(r.model.species)
+    if w.sub and not marked:
+        if w.sub.kind == "letter" and len(w.subscript) > 1 and w.subscript.isalpha():
+            return None
+        indices = _indices(w.sub, size)
+        if len(indices) > size or (size == 1 and w.sub.kind == "product" and len(w.subscript) > 2):
+            return None
+        time = time_in(r, call.base.args[0]) if call else None
+        call = call if time is not None else None
+    else:
+        assert call is not None
+        is_timed = len(items) > size or (len(items) > 1 and "t" in items[-1].letters)
+        first = len(items) > 1 and items[0].key == "t"
+        node = items.pop(0 if first else -1) if is_timed or first else None
+        time = None if node is None else time_in(r, node) or r.scalar(node)
+        indices = items
+        if [index.key for index in indices] == ["t"]:
+            return None
+    value = chances.probability(r, indices)
+    value = timed(r, w, value, None)[0]
+    if resting:
+        value = at_rest(r.model, value, frozen=True)
+    return value if time is None else moved(r, value, time), call
+
+
+def _conventional(
+    r: Reading, w: Written, rest: Sequence[Node], call: Written | None
+) -> Found | None:
+    """Return what a letter that was never defined usually means."""
+    if w.stem == "J":
+        return _jacobian(r, w, call) if r.model.species else None
+    if w.letter in _CONSTANTS:
+        return _CONSTANTS[w.letter], None
+    if w.stem == "delta" and w.sub and len(pair := _indices(w.sub, 2)) == 2:
+        with r.setting(indexing=True):
+            left, right = map(r.scalar, pair)
+        return KroneckerDelta(left - right, 0), None
+    resting = w.label in REST_MARKS or w.subscript in REST_MARKS
+    bare = replace(w, sub=None if w.subscript in REST_MARKS else w.sub)
+    if (value := chances.spread(r, bare, is_named_square(r, w))) is not None:
+        return called(r, w, Definition(value, latex=w.letter), [], rest, resting)
+    items = call.base.items if call else ()
+    usual = chances.generating_function(r, w, items) if not w.accent else None
+    if usual is not None:
+        r.usual[w.stem] = usual
+        with r.setting(scope=r.scope.defining(w.stem, usual)):
+            return _defined(r, w, rest, call)
+    if w.sub or w.accent or w.label:
+        return None
+    if w.letter in ("o", "O", "cal:O") and call:
+        r.met.add("remainder")
+        return Function(w.stem)(r.scalar(call.base.args[0])), call
+    if w.letter == "i":
+        indexed = any(
+            node.kind == "sub" and "i" in node.args[1].letters for s in r.sides for node in s.walk()
+        )
+        counts = r.model.kind == "jumps" and (r.indexing or Symbol("i", real=True) in r.unknown)
+        return None if indexed or counts else (S.ImaginaryUnit, None)
+    return {"e": (S.Exp1, None), "pi": (S.Pi, None)}.get(w.letter)
+
+
+def _jacobian(r: Reading, w: Written, call: Written | None) -> Found | None:
+    if w.dots or w.primes:
+        return None
+    size = len(r.model.species)
+    entry = bool(re.fullmatch(r"[1-9]{2}", w.subscript))
+    points = list(call.base.items) if call else []
+    if len(points) == 1 and size > 1 and (points[0].kind != "sup" or written(points[0]).powers):
+        is_point = written(points[0]).letter and written(points[0]).stem not in model_names(r.model)
+        points = points if is_point or points[0].kind == "group" else []
+    if points:
+        state = state_of(r, [_point(r, node) for node in points])
+    elif w.label in REST_MARKS or w.subscript in REST_MARKS or w.accent in ("bar", "hat"):
+        state = starred(r.model)
+    elif w.sub and not entry:
+        named = w.sub.kind == "group" or spelled(w.sub) in map(spelled_key, r.scope.definitions)
+        if not named:
+            return None
+        state = state_of(r, [r.value(w.sub)])
+    else:
+        state = {} if r.barred else implied_state(r)
+    found = at_point(r, jacobian(r), state), call if points else None
+    return _entry(w, found) if entry else found
+
+
+def spelled_key(key: str) -> str:
+    return key.replace("_", "")
+
+
+def _point(r: Reading, node: Node) -> Any:
+    w = written(node)
+    is_vector = w.label == "*" and not _is_known(r, w.key()) and not _is_known(r, w.stem)
+    return star(r.model.species[0]) if is_vector and not w.sub else r.value(node)
+
+
+def _unknown(r: Reading, w: Written, call: Written | None) -> Found:
+    if w.letter.startswith("\\") or w.letter == "...":
+        raise Unclear(f"{r.source(w.node)} is not understood here")
+    name = w.key(subscript_of(r, w))
+    if w.sub and w.sub.letters & r.bound.keys() and name == w.key():
+        function = Function(w.key(""), real=True)(*map(r.scalar, w.sub.parts("list")))
+        r.unknown.add(function.func)
+        return function, None
+    specified = {f.name: f.func for e in r.model.expressions for f in e.atoms(AppliedUndef)}
+    items = call.base.items if call else ()
+    simple = len(items) == 1 and items[0].key in ("t", "0")
+    if call and (name in specified or len(items) > 1 or simple or w.stem in ("f", "g", "F")):
+        if name in r.varying and len(items) == 1:
+            r.met.add("calculus")
+        function = specified.get(name, Function(name, real=True))
+        r.unknown |= set() if name in specified else {function}
+        values = [r.scalar(item) for item in items]
+        if (w.primes or w.dots) and len(values) == 1:
+            x = sympy.Dummy(real=True)
+            r.met.add("calculus")
+            return function(x).diff(x, w.primes + w.dots).subs(x, values[0]), call
+        return timed(r, w, function(*values), None)[0], call
+    if name in r.varying:
+        function = Function(name, real=True)
+        r.unknown.add(function)
+        return timed(r, w, function(r.varying[name]), None)
+    symbol = r.new_symbol(name)
+    r.spelled.setdefault(symbol, r.source(w.base) if name == w.letter else name)
+    return timed(r, w, symbol, None)

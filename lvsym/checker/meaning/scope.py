@@ -1,0 +1,79 @@
+"""All that the notes have established up to some point. Each change makes a new ``Scope``."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from sympy import Basic, Expr, Symbol
+
+from lvsym.deterministic.rest_points import RestPoint
+from lvsym.model.core import TIME, Model
+
+#: The model of notes that have none: it grows by the rate equations that they write down.
+NO_MODEL = Model("ode", (), (), name="the notes")
+
+
+@dataclass(frozen=True)
+class Definition:
+    """A value, which may be a function of its subscripts and then of its arguments."""
+
+    #: ``None`` if the definition could not be read, so that nothing can be said of the name.
+    value: Any
+    indices: tuple[Symbol, ...] = ()
+    arguments: tuple[Symbol, ...] = ()
+    latex: str = ""
+    #: The symbols in it that nothing explains.
+    unknown: frozenset[Basic] = frozenset()
+    #: Whether it was written without its arguments, so that a bracket after it may be a factor.
+    is_implicit: bool = False
+    #: The heading under which it was made, and the equilibrium that was then under discussion.
+    heading: str = ""
+    point: RestPoint | None = None
+
+
+@dataclass(frozen=True)
+class Mistake:
+    """A refuted equation, as the wrong value that it gives to a quantity or to its derivative."""
+
+    name: str
+    quantity: Any
+    value: Any
+    is_rate: bool = False
+
+
+@dataclass(frozen=True)
+class Scope:
+    model: Model = NO_MODEL
+    #: Whether the user gave the model.
+    has_model: bool = False
+    definitions: Mapping[str, Definition] = field(default_factory=dict)
+    #: The equilibrium that the notes last gave, rightly, and the species that they gave of it.
+    point: RestPoint | None = None
+    given: frozenset[Symbol] = frozenset()
+    #: The order in which the notes list the species.
+    order: tuple[Symbol, ...] = ()
+    #: The state at which the Jacobian was last displayed, and the last matrix that was defined.
+    linearised_at: Mapping[Symbol, Expr] | None = None
+    matrix: Any = None
+    #: Letters that stand for the count of a species, such as ``n`` in ``P(X = n)``.
+    counts: Mapping[str, Symbol] = field(default_factory=dict)
+    #: Whether a bar on a species has been used for its mean.
+    bars_are_means: bool = False
+    #: The time to which dots and primes refer.
+    clock: Expr = TIME
+    #: Proved solutions: the value in time of a species or of an expectation.
+    solutions: Mapping[Expr, Expr] = field(default_factory=dict)
+    mistakes: tuple[Mistake, ...] = ()
+    #: What earlier sentences supposed. It proves nothing, but no witness may go against it.
+    supposed: tuple[Basic, ...] = ()
+    assumptions: tuple[Basic, ...] = ()
+    stationary: bool = False
+    closure: str = ""
+    #: The topic that exported this section, its options as JSON, and how many displays have passed.
+    topic: tuple[str, str] | None = None
+    displays: int = 0
+    #: "claim", "condition" or "skip", for the next display alone.
+    next_is: str = ""
+
+    def defining(self, key: str, definition: Definition) -> "Scope":
+        return replace(self, definitions={**self.definitions, key: definition})
