@@ -1,5 +1,6 @@
 """Writing a derivation step by step, as on a page, to end with a ``Result``."""
 
+import re
 from collections import ChainMap
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -40,7 +41,7 @@ class Derivation:
         self.show(name, left, right, ":=")
 
     def condition(self, name: str, condition: Any) -> None:
-        """Display a relation, or an ``And`` or ``Or`` of them, that constrains and asserts nothing."""
+        """Display a relation, or an ``And`` or ``Or`` of them, that only constrains."""
         self._steps.append(Equation(name, None, condition))
         self.keep(name, condition)
 
@@ -59,8 +60,14 @@ class Derivation:
 
     def assume(self, *parts: Part) -> None:
         """Record an assumption beyond those that the model itself declares."""
-        if Prose(parts) not in self._assumptions:
-            self._assumptions.append(Prose(parts))
+        clause = list(parts)
+        if isinstance(clause[0], str):
+            clause[0] = re.sub(
+                r"^(?:The|Each|Every|All|No|An?|It)\b", lambda m: m[0].lower(), clause[0]
+            )
+        if isinstance(clause[-1], str):
+            clause[-1] = clause[-1].rstrip(".")
+        self._assumptions.append(Prose(tuple(clause)))
 
     def warn(self, message: str) -> None:
         self._warnings.append(message)

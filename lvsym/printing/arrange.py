@@ -58,7 +58,7 @@ class Arrangement:
             else:
                 above.append(factor)
         above, below = (
-            sorted((f for f in side if f is not S.One), key=self._factor_key)
+            sorted((f for f in _under_one_root(side) if f is not S.One), key=self._factor_key)
             for side in (above, below)
         )
         varying = any(self._factor_key(f)[0] >= 7 or f.has(exp, *_OPERANDS) for f in below)
@@ -83,7 +83,8 @@ class Arrangement:
         if isinstance(base, SUMS):
             # (lambda - mu) n, but n (N - n); and a bracket that holds operands comes last.
             rank = 20 if base.has(*_OPERANDS) else 6.5 if base.has(exp, log) else rank
-            return (rank + 0.5 if rank < 4 else rank), *self._place(base), degree
+            shifted = rank == 4 and len(base.free_symbols) == 1
+            return (rank if shifted else rank + 0.5), *self._place(base), degree
         return rank, *self._place(base), degree
 
     def _rank(self, symbol: Symbol) -> int:
@@ -101,6 +102,15 @@ class Arrangement:
             if places := [order[name] for name in names if name in order]:
                 return min(places), base.name if base.is_Symbol else "~"
         return 0, base.name if base.is_Symbol else "~" + min(names, default="")
+
+
+def _under_one_root(factors: list[Expr]) -> list[Expr]:
+    """Write ``sqrt(a) sqrt(b)`` as ``sqrt(a b)``, which is right if at most one may be negative."""
+    roots = [f for f in factors if isinstance(f, Pow) and f.exp is S.Half and not f.is_number]
+    if len(roots) < 2 or sum(not root.base.is_nonnegative for root in roots) > 1:
+        return factors
+    joined = Pow(Mul(*(root.base for root in roots)), S.Half, evaluate=False)
+    return [*(f for f in factors if f not in roots), joined]
 
 
 def _is_negative(term: Expr) -> bool:

@@ -70,7 +70,8 @@ class LatexWriter:
         environment = "equation" if len(lines) == 1 else "align"
         body = " \\nonumber \\\\\n  ".join(lines)
         hint = "% lvsym: condition\n" if equation.left is None else ""
-        return f"{hint}\\begin{{{environment}}}\n  {body}\n  \\label{{{label}}}\n\\end{{{environment}}}"
+        body += f"\n  \\label{{{label}}}"
+        return f"{hint}\\begin{{{environment}}}\n  {body}\n\\end{{{environment}}}"
 
     def _table(self, table: Table) -> str:
         everything = (table.header, *table.rows)

@@ -1,5 +1,6 @@
 """Expressions as text: for reading, or as a formula in the syntax of a model file."""
 
+import re
 from typing import Any
 
 from sympy import Basic, Derivative, Expr, Float, MatrixBase, Pow, S, Symbol
@@ -28,6 +29,11 @@ class Text(StrPrinter):
 
     def _print_Dummy(self, expr: Symbol) -> str:
         return expr.name
+
+    def _print_Statistic(self, expr: Statistic) -> str:
+        if re.fullmatch(r"\w+\[[\w*^,]*\]", expr.name):
+            return expr.name
+        return f"{expr.operator}[{self._list(expr.operands)}]"
 
     def _print_Float(self, expr: Float) -> str:
         digits, power = decimal(expr)
@@ -163,12 +169,12 @@ def to_text(expr: Any, model: Model | None = None) -> str:
     return Text(model).doprint(expr)
 
 
-def prose_text(prose: Part, model: Model | None) -> str:
-    """Return prose, or a single part, as one line in which no control character is left."""
-    printer = Text(model)
-    parts = prose.parts if isinstance(prose, Prose) else (prose,)
-    text = "".join(
-        prose_text(part, model) if isinstance(part, Prose) else printer.doprint(part)
-        for part in parts
-    )
-    return "".join(c if c.isprintable() else " " for c in text)
+def prose_text(prose: Part, model: Model | None, space: str = " ") -> str:
+    """Return prose, or a single part, as one line in which no control character is left.
+
+    Short formulas get ``space`` for their spaces, so that a line need not break inside one.
+    """
+    if isinstance(prose, Prose):
+        return "".join(prose_text(part, model, space) for part in prose.parts)
+    text = "".join(c if c.isprintable() else " " for c in to_text(prose, model))
+    return text if isinstance(prose, str) or len(text) > 25 else text.replace(" ", space)

@@ -13,6 +13,7 @@ from lvsym.printing.displays import by_entries, printable
 from lvsym.printing.text import prose_text, to_text
 
 _INDENT = "    "
+_TIE = "\u00a0"
 
 
 def window_width() -> int:
@@ -30,7 +31,8 @@ def to_plain_text(blocks: Iterable[Block], model: Model, columns: int) -> str:
     lines: list[str] = []
     for block in printable(blocks):
         if isinstance(block, Prose):
-            lines += wrapped(prose_text(block, model), columns)
+            text = prose_text(block, model, _TIE)
+            lines += [line.replace(_TIE, " ") for line in wrapped(text, columns)]
         elif isinstance(block, Table):
             lines += _table(block, model, columns)
         elif isinstance(block, Equation):
@@ -62,7 +64,7 @@ def _formula_lines(text: str, columns: int, first: str, rest: str) -> list[str]:
         places = [
             (depth + text.count("(", 0, m.start()) - text.count(")", 0, m.start()), -m.start())
             for m in re.finditer(r" (?=[-+<>] |[<>~:]?= |and |or )", text[: room + 4])
-            if room / 3 < m.start() <= room
+            if len(rest) - len(indent) + 4 < m.start() <= room
         ]
         cut = -min(places)[1] if places else text.rfind(" ", 1, room + 1)
         cut = cut if cut > 0 else room

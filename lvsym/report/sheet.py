@@ -78,7 +78,7 @@ def derived_sheet(
     requests: Sequence[tuple[Topic, Mapping[str, Any]]],
     timeout: float | None = DEFAULT_SECONDS,
 ) -> Sheet:
-    """Derive each topic with its options. One that fails or runs out of time becomes an omission."""
+    """Derive each topic with its options. One that gives no result becomes an omission."""
     for topic, _ in requests:
         # Imported once here, rather than in the child and again to receive its results.
         topic.function_for(model)

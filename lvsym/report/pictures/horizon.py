@@ -20,7 +20,7 @@ _PILOT_RUNS, _PILOT_EVENTS = 30, 15_000
 
 def time_grid(model: Model, until: float | None, points: int = 600) -> Floats:
     if until is None:
-        until = _STEPS_OF_A_MAP if model.kind == "map" else _horizon(model)
+        until = _steps(model) if model.kind == "map" else _horizon(model)
     if not (isinstance(until, numbers.Real) and 0 < float(until) < np.inf):
         raise LvsymError(f"until must be a positive number, not {until!r}")
     if model.kind == "map":
@@ -52,6 +52,18 @@ def slopes(f: Callable[[Floats], Floats], state: Floats, scale: Any) -> Floats:
     """Return ``df_i/dx_j`` by central differences, with ``i, j`` on the first two axes."""
     steps = 1e-6 * np.diag(scale).reshape(len(state), len(state), *[1] * (state.ndim - 1))
     return np.stack([(f(state + h) - f(state - h)) / (2 * h.sum()) for h in steps], axis=1)
+
+
+def _steps(model: Model) -> int:
+    """Return a default number of steps for a map, which stops short of a runaway."""
+    following, state = state_function(model.equations, model), first_state(model)
+    bound = 1000 * max(np.abs(state).max(), 1)
+    with np.errstate(all="ignore"):
+        for step in range(_STEPS_OF_A_MAP):
+            state = following(float(step), state)
+            if not np.abs(state).max() < bound:
+                return max(step, min(5, step + 1))
+    return _STEPS_OF_A_MAP
 
 
 @lru_cache(maxsize=16)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from sympy import Expr, Symbol
@@ -106,10 +107,11 @@ def ensemble(
         keys = [Patch(color=GREY, alpha=0.4, lw=0, label=f"{made.runs:,} runs: mean ± s.d.")]
     if derived:
         name, fine, means, spreads = derived
-        for k in map(model.species.index, shown):
-            ax.plot(fine, means[:, k], color=INK, lw=1, ls="--")
+        for k, colour in zip(map(model.species.index, shown), COLOURS, strict=False):
+            darker = tuple(0.55 * part for part in to_rgb(colour))
+            ax.plot(fine, means[:, k], color=darker, lw=1.1, ls="--")
             for sign in (-1, 1):
-                ax.plot(fine, means[:, k] + sign * spreads[:, k], color=INK, lw=1, ls=":")
+                ax.plot(fine, means[:, k] + sign * spreads[:, k], color=darker, lw=1.1, ls=":")
         keys += [_key(f"{name}: mean", lw=1, ls="--"), _key(f"{name}: ± s.d.", lw=1, ls=":")]
     return finished(_against_time(ax, model, shown), notes, lines + keys)
 
@@ -163,7 +165,7 @@ def _derived(
             raise
         notes.append(f"No derived moments are drawn: {error}.")
         return None
-    for length in np.geomspace(len(times), 2, 14).astype(int):
+    for length in (len(times) // share for share in (1, 3, 9, 27)):
         with suppress(LvsymError):
             path = ode_path(system, times[:length] - times[0], start)
             break
@@ -172,7 +174,7 @@ def _derived(
         return None
     if length < len(times):
         times = times[:length]
-        notes.append(f"The equations of the {name} break down after t = {times[-1]:.2g}.")
+        notes.append(f"The equations of the {name} blow up, and are drawn to t = {times[-1]:.2g}.")
     squares = path[:, [size + pairs.index((i, i)) for i in range(size)]]
     variances = squares - path[:, :size] ** 2
     variances[variances < -1e-8 * squares] = np.nan

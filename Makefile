@@ -1,0 +1,42 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PYTEST := $(BIN)/pytest -q -n auto --dist loadfile
+
+.PHONY: demo test test-slow lint derivations bench
+
+# The main job on one model, then a slip caught in a page of notes.
+demo: .venv/.installed
+	$(BIN)/lvsym derive volterra-gause-witt ode equilibria linear-noise --check
+	mkdir -p build
+	$(BIN)/lvsym derive volterra-gause-witt --check -o build/sheet.tex
+	$(BIN)/lvsym verify docs/examples/notes.tex --model volterra-gause-witt; test $$? -eq 1
+
+test: .venv/.installed-dev
+	$(PYTEST)
+
+test-slow: .venv/.installed-dev
+	$(PYTEST) -m slow
+
+lint: .venv/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy lvsym
+
+derivations: .venv/.installed
+	$(BIN)/python -m derivations.rebuild
+
+bench: .venv/.installed-dev
+	$(BIN)/pip install -q -e ".[bench]"
+	$(BIN)/python -m tests.benchmarks.run
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "lvsym needs Python 3.11 or later; name one, as in: make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+
+.venv/.installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install -q -e .
+	touch $@
+
+.venv/.installed-dev: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install -q -e ".[sbml,fast,cluster,dev]"
+	touch $@ .venv/.installed

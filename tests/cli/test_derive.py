@@ -1,0 +1,94 @@
+import json
+
+import pytest
+
+import lvsym
+from lvsym.model.lv.expressions import read_expression
+
+VGW = "volterra-gause-witt"
+
+
+def test_the_whole_sheet_fits_the_window_and_says_what_it_left_out(command, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "60")
+    status, out, _ = command("derive", "lotka-volterra")
+    assert status == 0 and max(map(len, out.splitlines())) <= 60
+    assert "master" in out.partition("Left out")[2] and "needs jumps" in " ".join(out.split())
+
+
+def test_json_holds_formulas_that_read_back(command):
+    status, out, _ = command("derive", VGW, "linear-noise", "--set", "c=3/2", "--format", "json")
+    (result,) = json.loads(out)["results"]
+    model = lvsym.load(VGW)
+    variance = read_expression(result["values"]["Var[H]"], model)
+    assert status == 0 and not result["exact"] and not variance.has(model["c"])
+    assert variance.xreplace(model.values) == 160
+
+
+def test_a_topics_arguments_are_flags_in_any_position(command):
+    _, out, _ = command("derive", "--order", "3", "birth-death", "moments", "--format=json")
+    assert "d E[n^3]/dt" in json.loads(out)["results"][0]["values"]
+
+
+def test_a_check_prints_the_error_beside_its_tolerance(command):
+    status, out, _ = command("derive", "birth-death", "moments", "--check")
+    assert status == 0 and "tolerance" in out
+
+
+def test_a_failed_check_is_status_1(command, monkeypatch):
+    from lvsym.numeric.check import Check, Comparison
+
+    failure = Check((Comparison("this", "that", 1, 0.1),))
+    monkeypatch.setattr(lvsym.Result, "check", lambda *args, **settings: failure)
+    status, out, _ = command("derive", "sir", "ode", "--check")
+    assert status == 1 and "FAILED" in out
+
+
+def test_a_topic_that_runs_out_of_time_says_so_and_the_rest_go_on(command):
+    arguments = "moments", "ode", "--order", "14", "--kind", "cumulant", "--timeout", "2"
+    status, out, _ = command("derive", "sir", *arguments)
+    assert status == 3 and "moments: ran out of time" in out and "dS/dt" in out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["derive", "nowhere.lv"], "no such file"),
+        (["derive", VGW, "linear-nois"], "Did you mean 'linear-noise'"),
+        (["derive", "lotka-volterra", "master"], "'x -> 2 x; b*x'"),
+        (["derive", VGW, "moments", "--order", "two"], "whole number"),
+        (["derive", VGW, "ode", "--order", "2"], "unrecognized"),
+        (["derive", VGW, "ode", "--set", "c=0,5"], "point"),
+        (["derive", VGW, "ode", "--set", "c=-1"], "negative"),
+        (["derive", VGW, "ode", "--timeout", "0"], "positive"),
+        (["derive", VGW, "ode", "-o", "sheet.doc"], "no format"),
+        (["derive", VGW, "ode", "-o", "missing/sheet.tex"], "does not exist"),
+        (["derive"], "MODEL"),
+        (["deriv"], "Did you mean 'derive'"),
+        (["models", "sirr"], "Did you mean 'sir'"),
+    ],
+)
+def test_bad_input_gets_one_message_and_leaves_nothing(
+    command, arguments, words, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    status, out, err = command(*arguments)
+    assert (status, out) == (2, "") and words in err and err.count("lvsym: ") == 1
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_model_file_is_never_overwritten(command, tmp_path):
+    file = tmp_path / "model.txt"
+    file.write_text("x' = -x")
+    assert command("derive", file, "ode", "-o", file)[0] == 2
+    assert file.read_text() == "x' = -x"
+
+
+def test_a_pdf_without_tex_says_so(command, tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    status, _, err = command("derive", "sir", "ode", "-o", tmp_path / "sheet.pdf")
+    assert status == 2 and "no TeX was found" in err
+
+
+def test_the_catalogue_lists_and_prints_its_models(command):
+    assert "goats-and-tigers" in command("models")[1]
+    assert lvsym.parse(command("models", "sir")[1]) == lvsym.load("sir")

@@ -1,0 +1,107 @@
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import yaml
+
+import lvsym
+
+RIGHT = r"\[ \dot x = r x (1 - x/K) \label{eq:right} \]" + "\n"
+WRONG = r"\[ \dot x = r x (1 + x/K) \label{eq:wrong} \]" + "\n"
+UNREADABLE = r"\[ \dot x = r x (1 - x/K \]" + "\n"
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("my model.lv").write_text("x' = r*x - r*x^2/K")
+    texts = {"right": RIGHT, "wrong": RIGHT + WRONG, "open": RIGHT + UNREADABLE, "words": "Hello"}
+    for name, text in texts.items():
+        Path(f"{name}.tex").write_text(text)
+
+
+@pytest.fixture
+def verify(command):
+    return lambda *arguments: command("verify", *arguments, "--model", "my model.lv")
+
+
+@pytest.mark.parametrize(
+    ("files", "status", "lenient"),
+    [
+        (["right.tex"], 0, 0),
+        (["wrong.tex"], 1, 1),
+        (["open.tex"], 3, 0),
+        (["words.tex"], 2, 0),
+        (["gone.tex"], 2, 2),
+        (["words.tex", "right.tex"], 0, 0),
+        (["open.tex", "wrong.tex"], 1, 1),
+    ],
+)
+def test_the_status_tells_the_worst_verdict(verify, files, status, lenient):
+    assert verify(*files)[0] == status
+    assert verify(*files, "--lenient")[0] == lenient
+
+
+def test_an_editor_can_jump_to_a_slip(verify):
+    assert "wrong.tex:2: refuted (eq:wrong)" in verify("wrong.tex")[1].splitlines()
+
+
+def test_the_output_file_has_the_format_of_its_extension(verify):
+    verify("wrong.tex", "-o", "out.JSON")
+    verify("wrong.tex", "-o", "out.html")
+    assert Path("out.JSON").read_text() == verify("wrong.tex", "--format", "json")[1]
+    assert json.loads(Path("out.JSON").read_text())["equations"][1]["witness"]
+    assert Path("out.html").read_text().count("<article") == 2
+
+
+@pytest.mark.parametrize("target", ["right.tex", "out.docx", "nowhere/out.html"])
+def test_a_bad_output_name_changes_nothing(verify, target):
+    before = {path: path.read_text() for path in Path().iterdir()}
+    assert verify("right.tex", "-o", target)[0] == 2
+    assert {path: path.read_text() for path in Path().iterdir()} == before
+
+
+def test_one_equation_is_explained_by_its_label_or_line(verify):
+    _, explained, _ = verify("wrong.tex", "--explain", "eq:wrong")
+    assert "eq:right" not in explained
+    assert explained == verify("wrong.tex", "--explain", "2")[1]
+    status, _, error = verify("wrong.tex", "--explain", "eq:wrnog")
+    assert (status, "Did you mean 'eq:wrong'" in error) == (2, True)
+
+
+def test_the_one_liner_fails_on_anything_that_was_not_accepted():
+    assert len(lvsym.assert_verified("right.tex", model="my model.lv")) == 1
+    assert len(lvsym.assert_verified("open.tex", "my model.lv", allow_undecided=True)) == 2
+    for notes, message in (("wrong", "eq:wrong"), ("open", "undecided"), ("words", "no equations")):
+        with pytest.raises(AssertionError, match=message):
+            lvsym.assert_verified(f"{notes}.tex", model="my model.lv")
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("git"), reason="pre-commit needs git")
+@pytest.mark.parametrize(
+    ("hook", "stopped"), [("lvsym-verify", {"wrong"}), ("lvsym-verify-strict", {"wrong", "open"})]
+)
+def test_the_hook_stops_a_commit_with_a_slip(tmp_path, hook, stopped):
+    manifest = Path(__file__).parents[2] / ".pre-commit-hooks.yaml"
+    search = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    environment = {name: value for name, value in os.environ.items() if not name.startswith("GIT_")}
+    environment |= {"PATH": search, "PRE_COMMIT_HOME": str(tmp_path / "cache")}
+
+    def run(*words):
+        return subprocess.run(words, env=environment, capture_output=True, text=True)
+
+    assert run("pre-commit", "validate-manifest", manifest).returncode == 0
+    # The hook runs the lvsym that is installed here, so that nothing is downloaded.
+    (entry,) = [each for each in yaml.safe_load(manifest.read_text()) if each["id"] == hook]
+    entry |= {"language": "system", "args": ["--model", "my model.lv"]}
+    configuration = {"repos": [{"repo": "local", "hooks": [entry]}]}
+    Path(".pre-commit-config.yaml").write_text(yaml.safe_dump(configuration))
+    run("git", "init")
+    for name in ("right", "wrong", "open"):
+        outcome = run("pre-commit", "run", "--files", f"{name}.tex", "my model.lv")
+        assert ("Failed" if name in stopped else "Passed") in outcome.stdout, outcome.stdout

@@ -1,0 +1,69 @@
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from sympy import Add, Mul, Rational, S, exp, log, sqrt
+
+import lvsym
+from lvsym.model.lv.expressions import read_expression
+from lvsym.printing.blocks import Equation
+from lvsym.printing.latex import escaped, to_latex
+from lvsym.printing.notation import Dot, Ordered, plain, star
+from lvsym.printing.text import Formula, to_text
+from lvsym.printing.text_blocks import to_plain_text
+
+MODEL = lvsym.parse("H' = lambda*H - mu1*H*P\nP' = k_on*H - c*P + rate")
+H, P = MODEL.species
+POINT = {s: Rational(k + 3, 7) for k, s in enumerate(MODEL.species + MODEL.parameters)}
+
+
+def combined(parts):
+    return st.one_of(
+        st.lists(parts, min_size=2, max_size=4).map(lambda terms: Add(*terms)),
+        st.lists(parts, min_size=2, max_size=3).map(lambda terms: Ordered(*terms)),
+        st.lists(parts, min_size=2, max_size=4).map(lambda factors: Mul(*factors)),
+        parts.map(lambda e: -e),
+        parts.map(lambda e: 1 / (1 + e**2)),
+        parts.map(lambda e: sqrt(2 + e**2) * sqrt(H) / sqrt(P)),
+        parts.map(lambda e: exp(-e * H / 300)),
+        parts.map(lambda e: log(1 + e**2) * (1 + P) ** (-H)),
+    )
+
+
+EXPRESSIONS = st.recursive(
+    st.sampled_from([*POINT, S(2), Rational(-3, 4)]), combined, max_leaves=10
+)
+
+
+@settings(max_examples=150)
+@given(EXPRESSIONS)
+def test_a_printed_formula_reads_back_as_the_same_function(expression):
+    again = read_expression(Formula(MODEL).doprint(expression), MODEL)
+    assert complex(again.subs(POINT)) == pytest.approx(complex(plain(expression).subs(POINT)))
+
+
+def test_parameters_come_first_and_names_print_as_typed_by_hand():
+    expression = H * MODEL["lambda"] - P * H * MODEL["mu1"] + MODEL["k_on"]
+    assert to_latex(expression, MODEL) == r"k_{\mathrm{on}} + \lambda H - \mu_1 H P"
+    assert (
+        to_text(MODEL["lambda"] * (star(P) + star(H)) / MODEL["c"], MODEL) == "lambda (H* + P*)/c"
+    )
+
+
+def test_ordered_terms_keep_their_order():
+    assert to_text(Ordered(-P, H, -(H * P)), MODEL) == "-P + H - H P"
+
+
+def test_the_square_of_a_starred_name_has_no_double_superscript():
+    assert to_latex(star(H) ** 2, MODEL) == "(H^{*})^{2}"
+
+
+def test_special_characters_stay_text():
+    assert escaped(r"a_b&%$\x") == r"a\_b\&\%\$\textbackslash{}x"
+
+
+@pytest.mark.parametrize("columns", [30, 47, 80])
+def test_long_equations_fit_the_window_and_lose_nothing(columns):
+    long = ((H + P + MODEL["lambda"] + MODEL["rate"]) ** 5).expand() / (1 + H)
+    text = to_plain_text([Equation("", Dot(H), long)], MODEL, columns)
+    assert max(map(len, text.splitlines())) <= columns
+    assert "".join(text.split()) == "dH/dt=" + "".join(to_text(long, MODEL).split())

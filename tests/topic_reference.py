@@ -1,0 +1,40 @@
+"""Writes docs/topics.md from the table of topics: ``python -m tests.topic_reference``."""
+
+import inspect
+from pathlib import Path
+
+from lvsym.topics import TOPICS
+
+PAGE = Path(__file__).resolve().parents[1] / "docs" / "topics.md"
+OPENING = """# Topics
+
+Each topic is a Python call, `lvsym.linear_noise(model)`, and a command,
+`lvsym derive MODEL linear-noise`. A keyword argument is a flag of the same name: `--order 3`, a list
+as `--infected E,I`, a mapping as `--diffusion H=D1,P=D2`. Every call also takes `timeout`, in
+seconds. This page is made from the docstrings by `python -m tests.topic_reference`.
+
+| Topic | Gives | On the whole sheet |
+|---|---|---|
+"""
+
+
+def entry(topic):
+    options = (
+        name if option.default is option.empty else f"{name}={option.default!r}"
+        for name, option in topic.options.items()
+    )
+    call = f"{topic.name}({', '.join(['model', *options])})"
+    text = inspect.getdoc(topic.function).replace("``", "`").replace("::\n", ":\n")
+    return f"\n## {topic.name}\n\n`{call}`\n\n{text}\n"
+
+
+def reference_page():
+    rows = (
+        f"| [`{t.name}`](#{t.name}) | {t.summary} | {'yes' if t.on_sheet else 'no'} |\n"
+        for t in TOPICS.values()
+    )
+    return OPENING + "".join(rows) + "".join(map(entry, TOPICS.values()))
+
+
+if __name__ == "__main__":
+    PAGE.write_text(reference_page(), encoding="utf-8")
