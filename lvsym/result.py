@@ -114,19 +114,19 @@ class Result(Mapping[str, Any]):
         For parameters the topic is derived again, so that special cases such as equal rates come
         out right and the conclusions in the text still hold.
         """
-        from lvsym.transforms import substituted
+        from lvsym.transforms.substitution import substituted
 
         return substituted(self, {**(replacements or {}), **named})
 
     def limit(self, name: Any, value: Any) -> "Result":
         """Return the limit of each value as a parameter, or time, tends to ``value``."""
-        from lvsym.transforms import limited
+        from lvsym.transforms.limit import limited
 
         return within(DEFAULT_SECONDS, limited, self, name, value)
 
     def sensitivity(self, parameter: Any, name: str | None = None) -> "Result":
         """Return the derivative in a parameter of one value, or of all, with its sign."""
-        from lvsym.transforms import differentiated
+        from lvsym.transforms.sensitivity import differentiated
 
         return within(DEFAULT_SECONDS, differentiated, self, parameter, name)
 

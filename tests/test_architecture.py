@@ -70,7 +70,9 @@ def test_nothing_parses_text_with_python():
         for node in nodes(file)
         if isinstance(node, ast.Call)
     }
-    assert not called & {"eval", "parse_expr", "parse_latex"}
+    assert not called & {"parse_expr", "parse_latex"}
+    named = {n.id for file in ROOT.rglob("*.py") for n in nodes(file) if isinstance(n, ast.Name)}
+    assert "eval" not in named
 
 
 def test_help_and_the_catalogue_need_no_heavy_import():

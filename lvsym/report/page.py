@@ -1,6 +1,7 @@
 """The frame of a self-contained HTML page."""
 
 import html
+from importlib.metadata import version
 
 from lvsym.report import mathml
 
@@ -26,8 +27,6 @@ footer { margin-top: 3rem; font-size: .85rem; }
 
 
 def page(title: str, body: str, style: str) -> str:
-    from lvsym import __version__
-
     return f"""<!DOCTYPE html>
 <html lang="en">
 <head>
@@ -39,7 +38,7 @@ def page(title: str, body: str, style: str) -> str:
 </head>
 <body>
 {body}
-<footer>Made by lvsym {__version__}.</footer>
+<footer>Made by lvsym {version("lvsym")}.</footer>
 </body>
 </html>
 """

@@ -1,0 +1,1 @@
+"""New results from old: values put in, limits, and sensitivities."""
