@@ -1,4 +1,4 @@
-"""The stationary weights of a large sparse chain, right even where it is metastable."""
+"""Long-run weights on a large sparse chain, right even where it is metastable."""
 
 from typing import Any
 
@@ -86,18 +86,62 @@ def closed_classes(rates: Any) -> tuple[np.ndarray, np.ndarray]:
     return classes, np.setdiff1d(np.arange(count), sources[sources != targets])
 
 
-def occupation(rates: Any, ends: np.ndarray, start: int) -> np.ndarray:
+def occupation(rates: Any, ends: np.ndarray, start: int | np.ndarray) -> np.ndarray:
     """Return the mean time spent in each state before the chain ends.
 
-    ``ends`` is the rate of ending from each state, and an end must be certain. Sent back to the
-    start at each end, the chain has a stationary law that is proportional to these times.
+    ``ends`` is the rate of ending from each state, and an end must be certain. ``start`` is a
+    state or a law. Sent back to the start at each end, the chain has a stationary law that is
+    proportional to these times.
     """
     from scipy.sparse import block_array, csr_array
 
     size = len(ends)
-    restart = csr_array(([1.0], ([0], [start])), shape=(1, size))
+    restart = csr_array(np.atleast_2d(start) if np.ndim(start) else np.eye(1, size, int(start)))
     renewed = block_array([[rates, csr_array(ends[:, None])], [restart, None]], format="csr")
     weights = stationary_weights(renewed, size)
     if weights[size] < 1e-280:
         raise NotApplicable("the mean time to the end is beyond the range of double precision")
     return weights[:size] / weights[size]
+
+
+def slowest_decay(rates: Any, ends: np.ndarray, start: int) -> np.ndarray:
+    """Return the limit of the law from ``start``, given that the chain has not ended.
+
+    It is the eigenvector of the generator that decays most slowly.
+    """
+    size, classes = len(ends), closed_classes(rates)[0]
+    if not ends.any() and not classes.any():
+        return stationary_weights(rates, start)
+    # Where all states communicate the limit is the same from any start.
+    first = np.eye(1, size, start)[0] if classes.any() else np.full(size, 1 / size)
+    law = _inverse_iteration(rates, ends, first)
+    if classes.any() or not 1e-250 < law @ ends < 1e-7 * (law @ rates.sum(axis=1)):
+        return law
+    # Rounding could have shared the mass wrongly between two long-lived wells. The true law is
+    # the one that its own occupation times give back, and a trace of every state tests its rivals.
+    trace = 1e-11 / size
+    for _ in range(40):
+        times = occupation(rates, ends, law + trace)
+        if np.abs(times / times.sum() - law).sum() < 1e-9:
+            return law
+        law, trace = times / times.sum(), 0.0
+    raise NotApplicable("the chain mixes too slowly to be solved in double precision")
+
+
+def _inverse_iteration(rates: Any, ends: np.ndarray, p: np.ndarray) -> np.ndarray:
+    out = rates.sum(axis=1) + ends
+    shift = -1e-12 * out.max()  # keeps every pivot positive when the end is very slow to come
+    for _ in range(12):
+        factors = factorised(rates, out - shift)
+        for _ in range(60):
+            before, solved = p, factors.solve(p)
+            p = solved / solved.sum()
+            moved = np.abs(p - before)
+            if moved.sum() < 1e-13 and moved @ ends <= 1e-12 * (p @ ends):
+                return p
+        # The least of these ratios is below the rate (Collatz and Wielandt), so it is a safe shift.
+        seen = p > 1e-280
+        shift += 0.99 * (before[seen] / solved[seen]).min()
+    if p @ ends < 1e-7 * (p @ out) and not closed_classes(rates)[0].any():
+        return p.clip(0)  # two long-lived wells, which the caller weighs
+    raise NotApplicable("the iteration for the quasi-stationary law did not settle")

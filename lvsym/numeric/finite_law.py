@@ -68,6 +68,21 @@ def changes_of(model: Model) -> np.ndarray:
     return np.array([model.change_vector(jump) for jump in model.jumps], float)
 
 
+def moves_among(model: Model, states: np.ndarray) -> tuple[Any, np.ndarray, np.ndarray]:
+    """Return the sparse rates ``[to, from]`` among states ``[state, species]``, cut off at zero.
+
+    With them come the jumps to any other state: their rates, and their targets on a last axis.
+    """
+    from scipy.sparse import csr_array
+
+    rates = np.nan_to_num(rates_at(model, states.T.astype(float))).clip(0)
+    targets = states + changes_of(model).astype(int)[:, None]
+    place = {state: k for k, state in enumerate(map(tuple, states.tolist()))}
+    to = np.array([[place.get(tuple(y), -1) for y in row] for row in targets.tolist()])
+    pairs = to[to >= 0], np.nonzero(to >= 0)[1]
+    return csr_array((rates[to >= 0], pairs), (len(states),) * 2), rates * (to < 0), targets
+
+
 class FiniteLaw:
     """Weights on states ``[species, state]``, for a model with a value for every parameter."""
 

@@ -1,8 +1,10 @@
 """Stationary and quasi-stationary laws, and absorption, by sparse solves on a box."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from itertools import combinations
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import combinations, count
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -12,9 +14,9 @@ from lvsym.errors import NotApplicable
 from lvsym.model.core import Model
 from lvsym.numeric.balance import (
     closed_classes,
-    factorised,
     occupation,
     require_solvable,
+    slowest_decay,
     stationary_weights,
 )
 from lvsym.numeric.box import Box, Limits, first_box
@@ -24,6 +26,7 @@ from lvsym.numeric.truncated import Law
 #: The most states of a sparse solve: in two dimensions, some seconds and under a gigabyte.
 MOST_SOLVED = 400_000
 _SETTLED = 1e-10
+_CHEAP = 4000
 
 
 def mortal_groups(model: Model) -> tuple[tuple[int, ...], ...]:
@@ -105,44 +108,36 @@ def _arrivals(chain: Chain, flows: Any, passing: np.ndarray) -> tuple[np.ndarray
 
 
 def quasi_stationary_law(
-    model: Model, box: Limits | None = None, groups: Groups | None = None, most: int = MOST_SOLVED
+    model: Model,
+    box: Limits | None = None,
+    groups: Groups | None = None,
+    most: int = MOST_SOLVED,
+    killed: bool = False,
 ) -> tuple[Law, float]:
     """Return the limiting law given that no group has died out, and the rate of dying out.
 
-    It solves ``A p = -rate p`` on the surviving states, with jumps out of the box blocked.
-    ``groups`` defaults to ``mortal_groups(model)``; a state that cannot be left also ends the run.
+    It solves ``A p = -rate p`` on the surviving states. Jumps out of the box are blocked, or with
+    ``killed`` end the run. ``groups`` defaults to ``mortal_groups(model)``; a state that cannot be
+    left also ends the run.
     """
     model.require("jumps", "constant")
     stop = mortal_groups(model) if groups is None else groups
-    return _settled(model, first_box(model, box, from_zero=True), most, stop, _quasi_stationary)
+    solve = partial(_quasi_stationary, killed=killed)
+    return _settled(model, first_box(model, box, from_zero=True), most, stop, solve)
 
 
-def _quasi_stationary(chain: Chain) -> tuple[np.ndarray, float]:
+def _quasi_stationary(chain: Chain, killed: bool) -> tuple[np.ndarray, float]:
     living = chain.flows().sum(axis=1) > 0
     if not living[chain.start]:
         raise NotApplicable("it needs a start from which the chain has not yet died out")
     rates = chain.rates[living][:, living]
-    deaths = chain.rates[living][:, ~living].sum(axis=1)
-    out = rates.sum(axis=1) + deaths
+    ends = chain.rates[living][:, ~living].sum(axis=1) + killed * chain.leaks[living].sum(axis=1)
     law = np.zeros(len(living))
-    if not out.all():  # held by the edge of the box
-        law[living] = out == 0
-        return law / law.sum(), 0.0
-    # Inverse iteration. The small shift keeps every pivot positive when extinction is very slow.
-    shift, p = -1e-12 * out.max(), np.full(len(out), 1 / len(out))
-    for _ in range(12):
-        factors = factorised(rates, out - shift)
-        for _ in range(60):
-            before, solved = p, factors.solve(p)
-            p = solved / solved.sum()
-            seen = p > 1e-280
-            rate, moved = p @ deaths, np.abs(p - before)
-            if moved.sum() < 1e-13 and moved @ deaths <= 1e-12 * rate:
-                law[living] = p
-                return law, float(rate)
-        # The least of these ratios is below the rate (Collatz and Wielandt), so it is a safe shift.
-        shift += 0.99 * (before[seen] / solved[seen]).min()
-    raise NotApplicable("the iteration for the quasi-stationary law did not settle")
+    if (held := rates.sum(axis=1) + ends == 0).any():  # by the edge of the box
+        law[living] = held / held.sum()
+    else:
+        law[living] = slowest_decay(rates, ends, int(living[: chain.start].sum()))
+    return law, float(law[living] @ ends)
 
 
 def _settled(
@@ -152,27 +147,49 @@ def _settled(
     stop: Groups,
     solve: Callable[[Chain], tuple[np.ndarray, float]],
 ) -> tuple[Law, float]:
-    """Grow the box until the share of jumps that its edge blocks is negligible."""
-    chain = None
-    while True:
+    """Grow the box until its edge is all but never touched, and a larger one changes no digit.
+
+    The law's ``error`` is that last change, or infinite if no larger box could be held.
+    """
+    quiet: tuple[Law, float] | None = None
+    for attempt in count():
         try:
-            grown = reachable(model, box, most, stop)
-            require_solvable(grown, most)
+            chain = reachable(model, box, most, stop)
+            require_solvable(chain, most)
         except TooLarge as error:
-            if chain is None:
+            if quiet and not quiet[0].error:
+                return replace(quiet[0], error=inf), quiet[1]
+            if not attempt:
                 raise
             raise TooLarge(f"no law has settled, and there may be none: {error}") from None
-        chain = grown
         p, rate = solve(chain)
         blocked = p @ chain.leaks / (p @ chain.flows().sum(axis=1) or 1)
         pressed = blocked > 1e-15
         if solve is _stationary and chain.leaks.nnz and not blocked.any():
             # The law keeps off the edge, but the way to it may not.
             pressed = _absorbed(chain)[1] > _SETTLED
-        box = box.grown(np.flatnonzero(pressed))
-        if box == chain.box:
-            lost = float(blocked.sum())
-            return Law(model, box, chain.states, p, lost, 0.0, chain.cut_off(p)), rate
+        law = Law(model, box, chain.states, p, float(blocked.sum()), 0.0, chain.cut_off(p))
+        open_faces = np.flatnonzero(chain.leaks.sum(axis=0))
+        if box.grown(open_faces) == box:
+            break
+        if box.grown(np.flatnonzero(pressed)) != box:
+            quiet, box = None, box.grown(np.flatnonzero(pressed))
+            continue
+        law = replace(law, error=_change(*quiet, law, rate) if quiet else 0.0)
+        if quiet and law.error <= _SETTLED:
+            break
+        quiet, box = (law, rate), box.grown(open_faces)
+        # A second mode may lie beyond a deep valley, so look as far as is cheap.
+        while box.size < (wider := box.grown(open_faces)).size <= _CHEAP:
+            box = wider
+    return law, rate
+
+
+def _change(before: Law, old_rate: float, after: Law, rate: float) -> float:
+    """Return the largest relative change in the means, the covariances and the rate."""
+    pairs = (before.mean(), after.mean()), (before.covariance(), after.covariance())
+    changes = [np.abs(new - old).max() / max(np.abs(new).max(), 1e-3) for old, new in pairs]
+    return float(max(*changes, abs(rate - old_rate) / max(rate, 1e-250)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -39,7 +39,8 @@ class Law:
     #: In time: the probability of having left the box by the last time. No probability is too
     #: low by more. In the long run: the share of all jumps that would leave the box.
     lost: float
-    #: A bound on the sum of the absolute errors of solving on the box.
+    #: In time: a bound on the sum of the absolute errors of solving on the box. In the long run:
+    #: the relative change in the moments when the box last grew.
     error: float = 0.0
     warnings: tuple[str, ...] = ()
 
@@ -99,13 +100,24 @@ def law_at(
     while True:
         chain = reachable(model, current, int(min(MOST_STATES, effort / 2000)))
         laws, error, warnings = evolved(chain, moments, effort)
-        size = len(chain.states)
-        lost = laws[moments.argmax(), size:]
+        lost = laws[moments.argmax(), len(chain.states) :]
         worst = max((m for face, m in enumerate(lost) if face // 2 not in current.fixed), default=0)
         current = current.grown(np.flatnonzero(lost > max(tolerance / len(lost), 1e-6 * worst)))
         if current == chain.box:
-            inside = laws[:, :size] if np.ndim(times) else laws[0, :size]
-            return Law(model, current, chain.states, inside, float(lost.sum()), error, warnings)
+            return _law(chain, laws if np.ndim(times) else laws[0], error, warnings)
+
+
+def whole_law_at(model: Model, time: float, box: Limits | None, most: int) -> Law:
+    """Solve on every state of a finite chain, so that even the least probability has its digits."""
+    chain = truncate(model, box, most)
+    laws, error, warnings = evolved(chain, require_times(time), EFFORT, relative=True)
+    return _law(chain, laws[0], error, warnings)
+
+
+def _law(chain: Chain, laws: np.ndarray, error: float, warnings: tuple[str, ...]) -> Law:
+    inside, outside = np.split(laws, [len(chain.states)], axis=-1)
+    lost = float(outside.sum(axis=-1).max())
+    return Law(chain.model, chain.box, chain.states, inside, lost, error, warnings)
 
 
 def evolved(

@@ -1,19 +1,20 @@
-"""The names by which any law is asked: ``P[3,2]``, ``P[x=3]``, ``E[x^2*y]``, ``Var[x]``, ``Cov[x,y]``."""
+"""The names of a law's values: ``P[3,2]``, ``P[x=3]``, ``E[x^2*y]``, ``Var[x]``, ``Cov[x,y]``."""
 
 import re
 from abc import abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from math import prod
 from typing import Any
 
 import numpy as np
-from sympy import Expr, Float, Mul
+from sympy import Expr, Float, Function, Mul
 
 from lvsym.algebra.limits import DEFAULT_SECONDS, within
 from lvsym.errors import LvsymError
 from lvsym.model.core import Model
+from lvsym.model.fresh import fresh_name
 from lvsym.model.names import canonical
 from lvsym.printing.notation import cumulant, mean
 
@@ -42,7 +43,10 @@ class Query:
         return moment - first * (first if i == j else expect(lambda x: x[j]))
 
     def number(self, states: np.ndarray, probabilities: np.ndarray) -> float:
+        """Return the value under a law. Where mass is missing, a moment is that of the rest."""
         counts = states.T.astype(float)
+        if self.operator != "P" and self.pairs:
+            probabilities = probabilities / probabilities.sum()
         if self.operator == "Cov":  # centred first, or the digits of a small variance cancel
             counts -= (counts @ probabilities)[:, None]
         return float(self.value(lambda f: f(counts) @ probabilities))
@@ -50,6 +54,12 @@ class Query:
     def statistic(self, model: Model) -> Expr:
         factors = [model.species[k] ** power for k, power in self.pairs]
         return mean(model, Mul(*factors)) if self.operator == "E" else cumulant(model, *factors)
+
+    def probability(self, model: Model, letters: Sequence[str], *time: Expr) -> Expr:
+        """Return ``P(3, 2, t)``, or for a marginal ``P_x(3, t)``, in the first free letter."""
+        species, counts = zip(*sorted(self.pairs), strict=True)
+        scripts = [model.species[k].name for k in species] * (len(species) < len(model.species))
+        return Function("_".join([fresh_name(model, *letters), *scripts]))(*counts, *time)
 
 
 def read_name(model: Model, name: object) -> Query | None:
@@ -69,6 +79,8 @@ def read_name(model: Model, name: object) -> Query | None:
         if not (read := re.fullmatch(pattern, part)) or canonical(read[1]) not in position:
             return None
         pairs.append((position[canonical(read[1])], int(read[2] or 1)))
+    if operator == "P" and len(dict(pairs)) < len(pairs):
+        return None
     if operator in ("P", "E"):
         return Query(operator, tuple(pairs))
     return Query("Cov", tuple(pairs)) if len(pairs) == 2 else None
@@ -109,6 +121,18 @@ class LawValues(Mapping[str, Any]):
 
     def query(self, name: object) -> Query | None:
         return read_name(self.model, name)
+
+    def queries(self, names: Sequence[str]) -> dict[str, Query]:
+        """Read the names that a user asks to see, each once. A comma may also part two names."""
+        text = names if isinstance(names, str) else ",".join(map(str, names))
+        found: dict[Query, str] = {}
+        for name in map(str.strip, re.findall(r"(?:\[[^\]]*\]|[^,])+", text)):
+            if (query := self.query(name)) is None:
+                x, state = self.model.species[0], state_name([1] * len(self.model.species))
+                usual = [n for n in (state, f"P[{x}=0]", f"E[{x}^2]", f"Var[{x}]") if n in self]
+                raise LvsymError(f"show takes names such as {', '.join(usual)}; not '{name}'")
+            found.setdefault(query, name.replace(" ", "") if "[" in name else name)
+        return {name: query for query, name in found.items()}
 
     def __contains__(self, name: object) -> bool:
         return self.query(name) is not None

@@ -1,0 +1,138 @@
+"""The topic ``quasi_stationary``: the law that a chain settles to before it dies out."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from math import inf
+from typing import Literal
+
+import numpy as np
+from sympy import Add, Expr
+
+from lvsym.derivation import Derivation
+from lvsym.errors import LvsymError
+from lvsym.model.core import Model
+from lvsym.model.fresh import fresh_symbol
+from lvsym.numeric.box import Box
+from lvsym.numeric.check import Comparison, Trial, compare
+from lvsym.numeric.finite_law import moves_among, rates_at
+from lvsym.numeric.long_run import died_out, mortal_groups, quasi_stationary_law
+from lvsym.numeric.reachable import Groups, require_true_chain
+from lvsym.numeric.truncated import Law
+from lvsym.printing.blocks import listed
+from lvsym.result import Result
+from lvsym.stochastic.law_names import Query
+from lvsym.stochastic.numerical_law import (
+    BoxOption,
+    Numbers,
+    compare_moments,
+    law_page,
+    listed_law,
+    rounded,
+    show_numbers,
+)
+
+RATE = "extinction rate"
+
+
+def quasi_stationary(
+    model: Model,
+    box: BoxOption | None = None,
+    surviving: Sequence[str] | None = None,
+    edge: Literal["block", "kill"] = "block",
+    show: Sequence[str] | None = None,
+) -> Result:
+    """The law in the long run, given that no species has died out, at the model's values.
+
+    It solves ``A p = -theta p`` on the surviving states, where ``dp/dt = A p`` is the master
+    equation and ``theta`` is its slowest rate of decay. The box grows until the digits settle.
+
+    ``box`` fixes the largest count of a species, or a range such as ``50..150``. ``edge`` says
+    whether a jump out of it is blocked or ends the run. ``surviving`` lists what must not reach
+    zero, each a species or a sum such as ``E+I``; by default it is whatever could never come
+    back. ``show`` lists the names to display, in place of the moments.
+
+    Names: ``E[H]``, ``Var[H]``, ``Cov[H,P]`` and any ``E[H^2*P]``; ``P[100,90]``, the marginal
+    ``P[H=100]``, and ``P``, an array indexed by the counts; ``extinction rate``, and its
+    reciprocal ``mean time``; ``edge share``, the share of jumps that would leave the box.
+    """
+    require_true_chain(model)
+    if edge not in ("block", "kill"):
+        raise LvsymError(f"edge must be 'block' or 'kill', not {edge!r}")
+    groups = mortal_groups(model) if surviving is None else _groups(model, surviving)
+    law, rate = quasi_stationary_law(model, box, groups, killed=edge == "kill")
+    page = law_page(law, "Quasi-stationary law")
+    _explain(page, law, groups, edge)
+    values = show_numbers(page, law, show, partial(_left, model))
+    _show_rate(page, rate, bool(groups))
+    page.keep("edge share", rounded(law.lost, 2))
+    check = partial(_check, groups, law.box if edge == "block" else None)
+    return page.result(check, "a numerical solution on a box", lazy=values, kind=Numbers)
+
+
+def _groups(model: Model, surviving: Sequence[str]) -> Groups:
+    texts = [surviving] if isinstance(surviving, str) else surviving
+    groups = [[model[name.strip()] for name in str(text).split("+")] for text in texts]
+    if others := [x for group in groups for x in group if x not in model.species]:
+        raise LvsymError(f"surviving names '{others[0]}', which is not a species")
+    return tuple(tuple(map(model.species.index, group)) for group in groups)
+
+
+def _left(model: Model, query: Query) -> Expr:
+    return query.probability(model, ("q", "u")) if query.operator == "P" else query.statistic(model)
+
+
+def _explain(page: Derivation, law: Law, groups: Groups, edge: str) -> None:
+    sums = [Add(*(page.model.species[k] for k in group)) for group in groups]
+    if sums:
+        verb = " have" if sums[1:] else " has"
+        page.say(
+            "Given that ", *listed(sums), f"{verb} not reached zero, the law tends to a limit."
+        )
+    else:
+        page.say("Given that the chain has not come to a stop, its law tends to a limit.")
+    ranges = law.box.described(page.model)
+    page.say(
+        "It is the eigenvector of the master equation on the surviving states that decays most "
+        f"slowly, and was solved for on the {len(law.states):,} states within {ranges}."
+        + (f" A larger box than the last changed it by {law.error:.0e}." * (0 < law.error < inf))
+    )
+    if law.error == inf:
+        page.warn("The edge of the box is all but never touched, but no larger box could be tried.")
+    if law.lost > 1e-12:
+        fate = "blocked" if edge == "block" else "counted as extinctions"
+        page.warn(f"The box changes the law: {law.lost:.1e} of all jumps leave it, and are {fate}.")
+
+
+def _show_rate(page: Derivation, rate: float, mortal: bool) -> None:
+    if rate < 1e-270:
+        page.keep(RATE, rounded(0))
+        page.say(
+            "Extinction is out of reach within the box, or too rare for double precision."
+            if mortal
+            else "The chain never stops, so this is its stationary law."
+        )
+        return
+    theta, tau = fresh_symbol(page.model, "theta", "kappa"), fresh_symbol(page.model, "tau", "T")
+    page.say("From this law the time to extinction is exponential, with rate and mean")
+    page.show(RATE, theta, rounded(rate, 8), "approx")
+    page.show("mean time", tau, rounded(1 / rate, 8), "approx")
+
+
+def _check(
+    groups: Groups, blocking: Box | None, result: Result, trial: Trial
+) -> Iterator[Comparison | str]:
+    """A law that only decays under the master equation, and is nowhere negative, is the one."""
+    states, p = listed_law(result)
+    moving = np.nan_to_num(rates_at(trial.model, states.T.astype(float))).clip(0).any(axis=0)
+    alive = moving & ~died_out(states, groups).any(axis=0)
+    inner, outer, targets = moves_among(trial.model, states[alive])
+    if blocking:
+        outer *= ((blocking.low <= targets) & (targets <= blocking.high)).all(axis=-1)
+    living, rate = p[alive], float(result[RATE])
+    outflow = (inner.sum(axis=0) + outer.sum(axis=0)) * living
+    inflow = inner @ living + rate * living
+    yield compare("The flow into each state", "the flow out of it", inflow, outflow, 1e-7)
+    yield compare("The surviving mass", "1", [living.sum(), np.abs(p).sum()], [1, 1], 1e-9)
+    flux = outer.sum(axis=0) @ living
+    yield compare("The extinction rate", "the flow to extinction", rate, flux, 1e-6, 1e-250)
+    yield from compare_moments(result, states, p, "their definition")
