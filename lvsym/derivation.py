@@ -1,6 +1,5 @@
 """Writing a derivation step by step, as on a page, to end with a ``Result``."""
 
-import re
 from collections import ChainMap
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -8,7 +7,16 @@ from typing import Any
 from sympy import ImmutableMatrix, MatrixBase, sympify
 
 from lvsym.model.core import Model
-from lvsym.printing.blocks import Block, Directive, Equation, Part, Prose, Relation, Table
+from lvsym.printing.blocks import (
+    Block,
+    Directive,
+    Equation,
+    Part,
+    Prose,
+    Relation,
+    Table,
+    within_sentence,
+)
 from lvsym.printing.notation import plain
 from lvsym.result import Checker, Result
 
@@ -62,9 +70,7 @@ class Derivation:
         """Record an assumption beyond those that the model itself declares."""
         clause = list(parts)
         if isinstance(clause[0], str):
-            clause[0] = re.sub(
-                r"^(?:The|Each|Every|All|No|An?|It)\b", lambda m: m[0].lower(), clause[0]
-            )
+            clause[0] = within_sentence(clause[0])
         if isinstance(clause[-1], str):
             clause[-1] = clause[-1].rstrip(".")
         self._assumptions.append(Prose(tuple(clause)))

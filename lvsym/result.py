@@ -95,7 +95,7 @@ class Result(Mapping[str, Any]):
 
     def latex(self) -> str:
         """Return a LaTeX fragment that needs ``amsmath`` and ``amssymb``."""
-        return LatexWriter(self.model).write(result_blocks(self), self.topic)
+        return LatexWriter(self.model).write(enclosed(result_blocks(self)), self.topic)
 
     def _repr_markdown_(self) -> str:
         return (
@@ -192,3 +192,8 @@ def result_blocks(result: Result, alone: bool = True) -> list[Block]:
     premises = [*(domain(result.model) if alone else ()), *result.premises]
     assumed = (" Assumptions: ", *listed(premises, "; ", "; "), ".") if premises else ()
     return [*blocks, Prose((standing, *assumed))]
+
+
+def enclosed(blocks: Iterable[Block]) -> list[Block]:
+    """Keep the directives of an excerpt from reaching the paper that takes it in."""
+    return [Directive("begin"), *blocks, Directive("end")]

@@ -9,9 +9,9 @@ PAGE = Path(__file__).resolve().parents[1] / "docs" / "topics.md"
 OPENING = """# Topics
 
 Each topic is a Python call, `lvsym.linear_noise(model)`, and a command,
-`lvsym derive MODEL linear-noise`. A keyword argument is a flag of the same name: `--order 3`, a list
-as `--infected E,I`, a mapping as `--diffusion H=D1,P=D2`. Every call also takes `timeout`, in
-seconds. This page is made from the docstrings by `python -m tests.topic_reference`.
+`lvsym derive MODEL linear-noise`. A keyword argument is a flag of the same name: `--order 3`,
+a list as `--infected E,I`, a mapping as `--diffusion H=D1,P=D2`. Every call also takes `timeout`,
+in seconds. This page is made from the docstrings by `python -m tests.topic_reference`.
 
 | Topic | Gives | On the whole sheet |
 |---|---|---|

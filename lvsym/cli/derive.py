@@ -120,7 +120,9 @@ def _sheet(arguments: argparse.Namespace) -> "Sheet":
 
 
 def _summary(sheet: "Sheet", path: str) -> str:
-    lines = [f"Wrote {path}: {len(sheet.sections)} topics, {len(sheet.omissions)} left out."]
+    count, left_out = len(sheet.sections), len(sheet.omissions)
+    topics = f"{count} topic{'s' * (count != 1)}" + f", {left_out} left out" * bool(left_out)
+    lines = [f"Wrote {path}: {topics}."]
     for omission in sheet.omissions:
         if isinstance(omission.error, OutOfTime) or not isinstance(omission.error, LvsymError):
             lines.append(f"{omission.topic}: {omission.reason}.")

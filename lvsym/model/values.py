@@ -18,7 +18,8 @@ _ATTEMPTS = 400
 
 def with_settings(model: Model, settings: Mapping[Any, Any]) -> Model:
     """Return the model with parameters replaced, and with a new start for the species named."""
-    parameters, starts = {}, {}
+    parameters: dict[Symbol, Expr] = {}
+    starts: dict[Symbol, Expr] = {}
     for name, given in settings.items():
         symbol, value = model[name], read_expression(given, model, new_names=True)
         _check_setting(model, symbol, value)

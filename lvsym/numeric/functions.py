@@ -47,7 +47,7 @@ def _require_values(expressions: Sequence[Expr], known: Any) -> None:
 
 
 def state_function(expressions: Sequence[Expr], model: Model) -> Callable[[Any, Any], np.ndarray]:
-    """Return ``f(t, x)``, with species on the first axis of ``x`` and expressions on that of ``f``."""
+    """Return ``f(t, x)``. The first axis of ``x`` has the species, and that of ``f`` the values."""
     numeric = [sympy.S(e).xreplace(model.values) for e in expressions]
     _require_values(numeric, (TIME, *model.species))
     modules = "numpy" if _is_elementary(numeric) else ["scipy", "numpy"]
@@ -93,7 +93,7 @@ def keyword_name(symbol: Symbol) -> str:
 def given_values(
     symbols: Sequence[Symbol], model: Model, keywords: Mapping[str, Any], known: Sequence[str] = ()
 ) -> list[Any]:
-    """Return a value for each symbol: its keyword, else the model's value. ``lambda_`` is ``lambda``."""
+    """Return each symbol's keyword, else the model's value. ``lambda_`` is ``lambda``."""
     allowed = {*model.symbols, *map(keyword_name, symbols), *map(str, symbols), *known}
     given = {}
     for keyword, value in keywords.items():

@@ -36,13 +36,16 @@ class Arrangement:
         signed = [(True, -t) if _is_negative(t) else (False, t) for t in total.args]
         if isinstance(total, Ordered):
             return signed
-        return sorted(signed, key=lambda pair: self._term_key(*pair))
+        return sorted(signed, key=lambda pair: self._term_key(total, *pair))
 
-    def _term_key(self, negative: bool, term: Expr) -> tuple[Any, ...]:
+    def _term_key(self, total: Expr, negative: bool, term: Expr) -> tuple[Any, ...]:
         keys = sorted(self._factor_key(f) for f in Mul.make_args(term) if not f.is_Number)
         varying = [key for key in keys if key[0] >= 4]
         degree = sum(-key[3] for key in varying)
-        return term.has(S.ImaginaryUnit), negative, term.is_Number, degree, varying, keys
+        # As in the quadratic formula, the root of a sum comes last whatever its sign.
+        root = any(f.is_Pow and f.exp is S.Half and f.base.is_Add for f in Mul.make_args(term))
+        late = term.has(S.ImaginaryUnit), root and not any(t.is_Number for t in total.args)
+        return *late, negative, term.is_Number, degree, varying, keys
 
     def quotient(self, product: Expr) -> Quotient:
         coefficient, rest = product.as_coeff_Mul()
@@ -79,7 +82,7 @@ class Arrangement:
             return 7, *self._place(base), degree
         if not power.is_Integer:
             return 6, *self._place(base), degree
-        rank = max(map(self._rank, base.free_symbols), default=1)
+        rank: float = max(map(self._rank, base.free_symbols), default=1)
         if isinstance(base, SUMS):
             # (lambda - mu) n, but n (N - n); and a bracket that holds operands comes last.
             rank = 20 if base.has(*_OPERANDS) else 6.5 if base.has(exp, log) else rank

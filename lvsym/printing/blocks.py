@@ -1,5 +1,6 @@
 """The pieces of a derivation as a reader sees them: prose, displayed equations and tables."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -42,6 +43,13 @@ class Directive:
 
 
 Block = Prose | Equation | Table | Directive
+
+
+def within_sentence(text: str) -> str:
+    """Return a clause without the capital that it had as a sentence. Names keep theirs."""
+    return re.sub(
+        r"^(?:The|Each|Every|All|No|An|A(?= [a-z]{2})|Its?)\b", lambda m: m[0].lower(), text
+    )
 
 
 def listed(items: Sequence[Part], last: str = " and ", comma: str = ", ") -> list[Part]:

@@ -39,7 +39,9 @@ _RELATIONS = {"==": "=", "!=": r"\neq", ">=": r"\geq", "<=": r"\leq", "approx": 
 
 def escaped(text: str) -> str:
     """Return LaTeX that prints this text as it is, and compiles whatever the text holds."""
-    return "".join(map(_character, unicodedata.normalize("NFC", text)))
+    # TeX would join the hyphens of a flag into a dash.
+    pieces = unicodedata.normalize("NFC", text).split("--")
+    return "-{}-".join("".join(map(_character, piece)) for piece in pieces)
 
 
 def _character(character: str) -> str:
@@ -47,7 +49,7 @@ def _character(character: str) -> str:
         return _ESCAPES[character]
     if character.isspace() or " " <= character <= "~":
         return " " if character.isspace() else character
-    letter, *marks = unicodedata.normalize("NFD", character)
+    letter, *marks = list(unicodedata.normalize("NFD", character))
     if letter.isascii() and letter.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
         return f"\\{_ACCENTS[marks[0]]}{{{letter}}}"
     return f"(U+{ord(character):04X})"
@@ -204,6 +206,10 @@ class Latex(LatexPrinter):
         if isinstance(expr, AppliedUndef):
             return self._print_AppliedUndef(expr)
         return super()._print_Function(expr, exp)
+
+    def _print_hyper(self, expr: Expr) -> str:
+        parts = "; ".join(map(self._list, (expr.ap, expr.bq, [expr.argument])))
+        return f"{{}}_{{{len(expr.ap)}}}F_{{{len(expr.bq)}}}" + _bracket(parts)
 
     def _print_Delay(self, expr: Delay) -> str:
         if len(expr.args) == 3:

@@ -17,6 +17,14 @@ ARTICLE = 34.5
 _NUMBER = 3.5
 _ROWS_A_TABLE = 16
 _SPELLED = {"+": "plus", "-": "minus", "'": "prime"}
+_EQUATION = re.compile(r"\\begin\{equation\}\n(.*\n.*)\n\\end\{equation\}\n")
+_EQUATIONS_IN_A_ROW = re.compile(rf"(?<!% lvsym: condition\n)(?:{_EQUATION.pattern}){{2,}}")
+
+
+def _gathered(run: re.Match[str]) -> str:
+    """Set equations with no words between them as one display, which TeX spaces evenly."""
+    body = " \\\\\n".join(_EQUATION.findall(run[0]))
+    return f"\\begin{{gather}}\n{body}\n\\end{{gather}}\n"
 
 
 def slug(name: str) -> str:
@@ -40,7 +48,7 @@ class LatexWriter:
             apart = isinstance(block, Prose | Table) and not isinstance(previous, Directive | None)
             text += "\n" * apart + self._block(block, topic) + "\n"
             previous = block
-        return text
+        return _EQUATIONS_IN_A_ROW.sub(_gathered, text)
 
     def _block(self, block: Block, topic: str) -> str:
         if isinstance(block, Directive):

@@ -11,7 +11,7 @@ from lvsym.errors import LvsymError
 from lvsym.model.core import Model
 from lvsym.numeric.check import Check
 from lvsym.numeric.progress import progress
-from lvsym.printing.blocks import Block, Prose
+from lvsym.printing.blocks import Block, Prose, within_sentence
 from lvsym.printing.model_blocks import model_blocks
 from lvsym.result import Result, result_blocks, setting_directives
 from lvsym.topics import Topic
@@ -62,7 +62,7 @@ class Sheet:
             result = section.result
             blocks = result_blocks(result, alone=result.model != self.model)
             if section.check is not None:
-                lines = [f"Check: {each}." for each in section.check.comparisons]
+                lines = [f"Check: {within_sentence(str(c))}." for c in section.check.comparisons]
                 blocks += [Prose((line,)) for line in (*lines, *section.check.notes)]
             yield Part(result.topic, result.title, blocks)
         by_reason: dict[str, list[str]] = {}

@@ -16,6 +16,7 @@ from lvsym.printing.markdown_blocks import markdown_escaped, to_markdown
 from lvsym.printing.text import Formula, prose_text
 from lvsym.printing.text_blocks import to_plain_text, window_width, wrapped
 from lvsym.report.sheet import Section, Sheet
+from lvsym.result import enclosed
 
 #: The text width that the preamble gives, in ems.
 _PAGE = 45.5
@@ -43,7 +44,9 @@ def sheet_fragment(sheet: Sheet) -> str:
     writer = LatexWriter(sheet.model)
     parts = [part for part in sheet.parts() if part.name != "omitted"]
     parts[0].blocks[:] = parts[0].blocks[: len(sheet.model.fixed)]
-    return "\n".join(writer.write(part.blocks, part.name) for part in parts).lstrip()
+    body = "\n".join(writer.write(part.blocks, part.name) for part in parts).lstrip()
+    begin, end = (writer.write([directive], "") for directive in enclosed([]))
+    return begin + body + end
 
 
 def sheet_latex(sheet: Sheet) -> str:

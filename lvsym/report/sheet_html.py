@@ -16,7 +16,8 @@ from lvsym.report.pictures.gallery import gallery
 from lvsym.report.sheet import Section, Sheet
 
 _STYLE = """
-h2 { font-size: 1.2rem; margin: 2.2rem 0 .6rem; padding-top: 1rem; border-top: 1px solid var(--rule); }
+h2 { font-size: 1.2rem; margin: 2.2rem 0 .6rem; padding-top: 1rem;
+  border-top: 1px solid var(--rule); }
 nav ol { columns: 19rem; margin: 1rem 0; padding-left: 2em; font: .9rem/1.7 system-ui, sans-serif; }
 nav li { margin-right: 2em; break-inside: avoid; }
 p math { font-size: 1.08em; }

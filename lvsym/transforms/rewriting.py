@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeGuard
 
 from sympy import Basic, Expr, Matrix, MatrixBase, S, Symbol, Tuple
 from sympy.core.function import AppliedUndef
@@ -53,7 +53,7 @@ def definitions_of(result: Result) -> dict[Symbol, Expr]:
     return {s: found[0] for s, found in values.items() if len(found) == 1} | named
 
 
-def _gives_symbol(step: Any) -> bool:
+def _gives_symbol(step: Any) -> TypeGuard[Equation]:
     scalar = (
         isinstance(step, Equation) and isinstance(step.right, Expr) and not step.right.is_Matrix
     )

@@ -50,7 +50,7 @@ def _evaluated(result: Result, point: dict[Symbol, Expr]) -> Result:
         return None if new.has(S.NaN, S.ComplexInfinity) else new
 
     page = page_for(result, result.title)
-    if any(s in result.model.parameters for s in point):
-        at_point = where_explicit(result, at_point)
-    add_changed(page, result, at_point, lambda left: At(left, point.items()))
-    return finished(page, result, at_point, partial(check_near, result, point, 0))
+    may_be_hidden = any(s in result.model.parameters for s in point)
+    change = where_explicit(result, at_point) if may_be_hidden else at_point
+    add_changed(page, result, change, lambda left: At(left, point.items()))
+    return finished(page, result, change, partial(check_near, result, point, 0))

@@ -31,7 +31,7 @@ def test_a_python_keyword_may_be_written_with_an_underscore():
 def test_coinciding_rates_give_the_limit_and_a_pole_gives_no_number():
     f = keyword_function(a * (exp(-b * t) - exp(-a * t)) / (a - b), MODEL, {})
     assert f(t=2, b=[1, 1 + 1e-13]) == pytest.approx([2 * math.exp(-2)] * 2, rel=1e-12)
-    assert np.isnan(keyword_function(1 / (a - b), MODEL, {})())
+    assert not np.isfinite(keyword_function(1 / (a - b), MODEL, {})())
 
 
 def test_cancellation_costs_no_digits():

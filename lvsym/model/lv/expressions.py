@@ -171,7 +171,7 @@ def _missing_operator(previous: Any, factor: Any, divided: bool) -> tuple[str, s
 
 
 def read_expression(given: Any, model: Model, new_names: bool = False) -> Expr:
-    """Return the value of an option, given as text, a number or an expression, in a model's symbols.
+    """Return an option, given as text, a number or an expression, in a model's symbols.
 
     Floats are read as the decimals that they print as. With ``new_names``, a name that the model
     lacks becomes a positive symbol.

@@ -73,7 +73,7 @@ def _kind_and_species(
 
 def _refuse_clashes(found: Statements, species: list[str]) -> None:
     formulas, counted = found.formulas, set(species)
-    if "t" in counted or any("t" in names for names in (*formulas.values(), found.declared)):
+    if "t" in counted or "t" in found.declared or any("t" in names for names in formulas.values()):
         raise found.first["t"].error("'t' is time", "Choose another name.")
     for name, formula in (formulas["definition"] | formulas["total"]).items():
         defined = name in formulas["definition"]

@@ -30,7 +30,7 @@ def gallery(model: Model) -> Iterator[tuple[str, bytes | str]]:
             chosen["Simulation against the moment equations"] = plots.ensemble
             chosen["The law of the state at one time"] = plots.distribution
     if isinstance(model.layout, Colonies | Medium):
-        chosen["The dispersion relation"] = plots.dispersion
+        chosen = {**chosen, "The dispersion relation": plots.dispersion}
     jobs = [partial(_svg, draw, model) for draw in chosen.values()]
     for caption, outcome in zip(chosen, each_within(SECONDS, jobs), strict=True):
         if not isinstance(outcome, NotApplicable):
