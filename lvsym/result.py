@@ -58,6 +58,8 @@ class Result(Mapping[str, Any]):
     topic: str = ""
     #: The keyword arguments with which the topic was called.
     options: Mapping[str, Any] = field(default_factory=dict)
+    #: The methods that were called on the topic's result to give this one, with their arguments.
+    then: tuple[tuple[Any, ...], ...] = ()
     #: Derives the same topic for another model.
     rederive: Callable[[Model], "Result"] | None = None
 
@@ -176,7 +178,9 @@ class Result(Mapping[str, Any]):
 def setting_directives(model: Model) -> list[Block]:
     """Tell the checker which values were put into the model."""
     formula = Formula(model).doprint
-    return [Directive(f"assume {name} = {formula(value)}") for name, value in model.fixed.items()]
+    starts = {f"{x}(0)": model.initial[x] for x in model.restarted if x in model.initial}
+    settings = {**starts, **model.fixed}
+    return [Directive(f"assume {name} = {formula(value)}") for name, value in settings.items()]
 
 
 def result_blocks(result: Result, alone: bool = True) -> list[Block]:
@@ -184,7 +188,8 @@ def result_blocks(result: Result, alone: bool = True) -> list[Block]:
 
     Within a sheet it is not ``alone``, and what holds for the whole model is said elsewhere.
     """
-    options = json.dumps(dict(result.options), default=str) if result.options else ""
+    call = {**result.options, **({"then": result.then} if result.then else {})}
+    options = json.dumps(call, default=str) if call else ""
     blocks = setting_directives(result.model) if alone else []
     blocks += [Directive(f"topic {result.topic} {options}")] if result.topic else []
     blocks += [*result.steps, *(Prose((f"Warning: {warning}",)) for warning in result.warnings)]

@@ -40,7 +40,8 @@ def reduction(model: Model) -> Reduction:
     laws = [Law(total, name) for name, total in model.totals.items()]
     for weights in _null_vectors(model):
         conserved = Add(*(w * x for w, x in zip(weights, model.species, strict=True)))
-        if _weights([law.sum for law in laws] + [conserved], model.species).rank() > len(laws):
+        sums = [*(law.sum for law in laws), conserved]
+        if not model.totals or _weights(sums, model.species).rank() > len(laws):
             laws.append(Law(conserved, _total(model, conserved, [law.total for law in laws])))
     if not laws:
         return Reduction((), model.species, ())
@@ -56,7 +57,7 @@ def reduction(model: Model) -> Reduction:
 
 
 def _weights(sums: list[Expr], species: tuple[Symbol, ...]) -> Matrix:
-    return Matrix([[each.diff(x) for x in species] for each in sums])
+    return Matrix([[terms[x] for x in species] for terms in map(Expr.as_coefficients_dict, sums)])
 
 
 def _total(model: Model, conserved: Expr, others: list[Expr]) -> Expr:

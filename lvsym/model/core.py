@@ -102,6 +102,8 @@ class Model:
     latex_names: Mapping[str, str] = field(default_factory=dict)
     #: Former parameters, with what was substituted for them.
     fixed: Mapping[Symbol, Expr] = field(default_factory=dict)
+    #: The species whose start was changed after the model was read.
+    restarted: tuple[Symbol, ...] = field(default=(), compare=False)
     #: How the model is arranged in space, if it is: hashable, with a ``substituted`` method.
     layout: Any = None
     #: The transformation that made this a formal generator, whose rates may be negative.

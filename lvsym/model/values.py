@@ -31,6 +31,7 @@ def with_settings(model: Model, settings: Mapping[Any, Any]) -> Model:
     model = replace(
         model,
         initial={**model.initial, **starts},
+        restarted=tuple(dict.fromkeys([*model.restarted, *starts])),
         parameters=(*model.parameters, *sorted(new, key=str)),
     ).substituted(parameters)
     return _with_totals_of_start(model)

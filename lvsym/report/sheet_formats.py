@@ -16,10 +16,12 @@ from lvsym.printing.markdown_blocks import markdown_escaped, to_markdown
 from lvsym.printing.text import Formula, prose_text
 from lvsym.printing.text_blocks import to_plain_text, window_width, wrapped
 from lvsym.report.sheet import Section, Sheet
-from lvsym.result import enclosed
+from lvsym.result import enclosed, setting_directives
 
 #: The text width that the preamble gives, in ems.
 _PAGE = 45.5
+#: More values than this are written under a time limit.
+_FEW = 200
 _PREAMBLE = r"""\documentclass[a4paper]{article}
 \usepackage[margin=2.5cm]{geometry}
 \usepackage{amsmath,amssymb}
@@ -43,7 +45,7 @@ def sheet_fragment(sheet: Sheet) -> str:
     """Return the results alone, with no preamble or headings, for ``\\input`` in a paper."""
     writer = LatexWriter(sheet.model)
     parts = [part for part in sheet.parts() if part.name != "omitted"]
-    parts[0].blocks[:] = parts[0].blocks[: len(sheet.model.fixed)]
+    parts[0].blocks[:] = setting_directives(sheet.model)
     body = "\n".join(writer.write(part.blocks, part.name) for part in parts).lstrip()
     begin, end = (writer.write([directive], "") for directive in enclosed([]))
     return begin + body + end
@@ -107,8 +109,8 @@ class _Data:
         shown = {step.name: step.right for step in result.steps if isinstance(step, Equation)}
         warnings = list(result.warnings)
         try:
-            lazy = not isinstance(result.named, dict)
-            values = within(DEFAULT_SECONDS if lazy else None, self.of, result.named)
+            many = not isinstance(result.named, dict) or len(result) > _FEW
+            values = within(DEFAULT_SECONDS if many else None, self.of, result.named)
         except OutOfTime:
             values = self.of(shown)
             warnings.append("There are too many values to write; these are the displayed ones.")

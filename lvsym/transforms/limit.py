@@ -12,6 +12,7 @@ from lvsym.model.core import TIME, Model
 from lvsym.model.lv.expressions import read_expression
 from lvsym.numeric.check import Comparison, Trial, compare
 from lvsym.numeric.functions import number
+from lvsym.printing.text import Formula
 from lvsym.result import Result
 from lvsym.transforms.rewriting import (
     add_changed,
@@ -34,7 +35,15 @@ def limited(result: Result, name: Any, value: Any) -> Result:
     page = page_for(result, f"{result.title}, in a limit")
     change = where_explicit(result, lambda value: limit_of(value, x, end, result.model))
     add_changed(page, result, change, lambda left: Limit(left, x, end))
-    return finished(page, result, change, partial(check_near, result, {x: end}, S(10) ** -30))
+    return finished(
+        page,
+        result,
+        change,
+        partial(check_near, result, {x: end}, S(10) ** -30),
+        "limit",
+        x.name,
+        "oo" if infinite else Formula(result.model).doprint(end),
+    )
 
 
 def limit_of(value: Expr, x: Symbol, end: Expr, model: Model) -> Expr | None:

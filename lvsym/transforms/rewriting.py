@@ -117,7 +117,7 @@ def add_changed(
     return done
 
 
-def finished(page: Derivation, result: Result, change: Change, check: Any) -> Result:
+def finished(page: Derivation, result: Result, change: Change, check: Any, *call: Any) -> Result:
     """Add the values that the result does not display, and give the new result its topic."""
     shown, definitions = (
         {s.name for s in result.steps if isinstance(s, Equation)},
@@ -131,7 +131,11 @@ def finished(page: Derivation, result: Result, change: Change, check: Any) -> Re
             page.keep(name, new)
     changed = page.result(check)
     return replace(
-        changed, approximation=result.approximation, topic=result.topic, options=result.options
+        changed,
+        approximation=result.approximation,
+        topic=result.topic,
+        options=result.options,
+        then=(*result.then, call),
     )
 
 

@@ -58,7 +58,9 @@ def differentiated(result: Result, parameter: Any, name: str | None) -> Result:
             page.keep(f"sign {key}", sign)
             undecided = ": no one sign was proved." if sign is None else "."
             page.say(left, f" {words[sign]} as ", p, f" grows{undecided}")
-    return finished(page, result, slope, partial(_check_slopes, result, p))
+    return finished(
+        page, result, slope, partial(_check_slopes, result, p), "sensitivity", p.name, name
+    )
 
 
 def _equilibrium_slopes(model: Model, p: Symbol) -> dict[Symbol, Expr]:

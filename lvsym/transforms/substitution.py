@@ -13,6 +13,7 @@ from lvsym.model.lv.expressions import read_expression
 from lvsym.model.names import canonical
 from lvsym.model.values import with_settings
 from lvsym.printing.notation import At
+from lvsym.printing.text import Formula
 from lvsym.result import Result
 from lvsym.transforms.limit import check_near, limit_of
 from lvsym.transforms.rewriting import (
@@ -53,4 +54,5 @@ def _evaluated(result: Result, point: dict[Symbol, Expr]) -> Result:
     may_be_hidden = any(s in result.model.parameters for s in point)
     change = where_explicit(result, at_point) if may_be_hidden else at_point
     add_changed(page, result, change, lambda left: At(left, point.items()))
-    return finished(page, result, change, partial(check_near, result, point, 0))
+    written = {x.name: Formula(result.model).doprint(value) for x, value in point.items()}
+    return finished(page, result, change, partial(check_near, result, point, 0), "subs", written)
