@@ -18,6 +18,7 @@ from lvsym.numeric.check import Trial
 State = Mapping[Symbol, Any]
 
 _DIGITS = 80
+_NOW = Rational(7, 10)
 _STEP = Rational(1, 10**25)
 
 
@@ -91,7 +92,7 @@ class Probe:
         self, expressions: Sequence[Expr], state: State, setting: Model | None = None
     ) -> Any:
         """Return the values at a state in mpmath; ``nan`` where there is none."""
-        given = {TIME: Rational(7, 10), **(setting or self.model).values, **state}
+        given = {TIME: _NOW, **(setting or self.model).values, **state}
         key = tuple(map(S, expressions))
         if key not in self._compiled:
             concrete = [self.concrete(e) for e in key]
@@ -137,3 +138,12 @@ class Probe:
     def jacobian(self, state: State, setting: Model | None = None) -> Any:
         rows = [self.model.species.index(x) for x in reduction(self.model).free]
         return self.slopes(self.sides, state, setting)[rows].real
+
+    def change(self, v: Expr, state: State, setting: Model | None = None) -> tuple[complex, float]:
+        """Return ``dV/dt`` by difference quotients, and the size of the terms that it sums."""
+        slopes = self.slopes([v], state, setting, reduced=False)[0]
+        terms = [*(slopes * self.numbers(self.sides, state, setting))]
+        if v.has(TIME):
+            now, later = (self.values([v], {**state, TIME: _NOW + h}, setting) for h in (0, _STEP))
+            terms.append(complex((later[0] - now[0]) * _STEP.q))
+        return sum(terms), float(sum(map(abs, terms))) + 1e-15
