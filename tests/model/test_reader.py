@@ -26,6 +26,7 @@ def test_the_rate_equations_are_change_times_rate():
     assert expand(m.right_sides[0] + 2 * k * A * (A - 1) - 2 * g * B) == 0
 
 
+@pytest.mark.filterwarnings("ignore:.*is used only once")
 def test_every_name_is_the_users():
     names = "lambda gamma beta S I E N Q O pi e i oo real total next sum".split()
     m = lvsym.parse("x' = " + " + ".join(names) + "\nreal = 2; total = 3")
