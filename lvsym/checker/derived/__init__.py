@@ -1,0 +1,1 @@
+"""Statements about what a topic derives: exported sheets, and quantities that notes name."""
