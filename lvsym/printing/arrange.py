@@ -61,7 +61,7 @@ class Arrangement:
             else:
                 above.append(factor)
         above, below = (
-            sorted((f for f in _under_one_root(side) if f is not S.One), key=self._factor_key)
+            self._in_order([f for f in _under_one_root(side) if f is not S.One])
             for side in (above, below)
         )
         varying = any(self._factor_key(f)[0] >= 7 or f.has(exp, *_OPERANDS) for f in below)
@@ -69,6 +69,16 @@ class Arrangement:
         if not below or (len(above) == 1 and not isinstance(above[0], (log, *_OPERANDS[3:]))):
             beside = []
         return Quotient(bool(coefficient < 0), above[: len(above) - len(beside)], below, beside)
+
+    def _in_order(self, factors: list[Expr]) -> list[Expr]:
+        """Sort factors. An equilibrium value is a coefficient of a new variable: ``H* p``."""
+        starred = any(f.is_Symbol and f.name.endswith("*") for f in factors)
+
+        def key(factor: Expr) -> tuple[Any, ...]:
+            rank, *rest = self._factor_key(factor)
+            return 4.75 if starred and rank == 2 else rank, *rest
+
+        return sorted(factors, key=key)
 
     def _factor_key(self, factor: Expr) -> tuple[float, int, str, float]:
         base, power = (factor.base, factor.exp) if isinstance(factor, Pow) else (factor, S.One)

@@ -46,6 +46,14 @@ class Part:
     name: str
     title: str
     blocks: list[Block]
+    check: Check | None = None
+
+    @property
+    def check_lines(self) -> list[Block]:
+        if self.check is None:
+            return []
+        lines = [f"Check: {within_sentence(str(each))}." for each in self.check.comparisons]
+        return [Prose((line,)) for line in (*lines, *self.check.notes)]
 
 
 @dataclass(frozen=True)
@@ -61,10 +69,7 @@ class Sheet:
         for section in self.sections:
             result = section.result
             blocks = result_blocks(result, alone=result.model != self.model)
-            if section.check is not None:
-                lines = [f"Check: {within_sentence(str(c))}." for c in section.check.comparisons]
-                blocks += [Prose((line,)) for line in (*lines, *section.check.notes)]
-            yield Part(result.topic, result.title, blocks)
+            yield Part(result.topic, result.title, blocks, section.check)
         by_reason: dict[str, list[str]] = {}
         for omission in self.omissions:
             by_reason.setdefault(omission.reason, []).append(omission.topic)

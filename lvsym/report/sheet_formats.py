@@ -15,7 +15,7 @@ from lvsym.printing.latex_blocks import LatexWriter
 from lvsym.printing.markdown_blocks import markdown_escaped, to_markdown
 from lvsym.printing.text import Formula, prose_text
 from lvsym.printing.text_blocks import to_plain_text, window_width, wrapped
-from lvsym.report.sheet import Section, Sheet
+from lvsym.report.sheet import Part, Section, Sheet
 from lvsym.result import enclosed, setting_directives
 
 #: The text width that the preamble gives, in ems.
@@ -26,6 +26,7 @@ _PREAMBLE = r"""\documentclass[a4paper]{article}
 \usepackage[margin=2.5cm]{geometry}
 \usepackage{amsmath,amssymb}
 \allowdisplaybreaks
+\setlength{\jot}{1.5ex}
 \setlength{\parindent}{0pt}
 \setlength{\parskip}{0.6ex}
 \setlength{\emergencystretch}{8em}
@@ -37,8 +38,15 @@ def sheet_text(sheet: Sheet) -> str:
     for part in sheet.parts():
         title = prose_text(sheet.model.name if part.name == "model" else part.title, None)
         heading = [*wrapped(title, columns), "-" * min(len(title), columns)]
-        texts.append("\n".join([*heading, to_plain_text(part.blocks, sheet.model, columns)]))
+        body = to_plain_text(part.blocks + part.check_lines, sheet.model, columns)
+        texts.append("\n".join([*heading, body]))
     return "\n\n".join(texts) + "\n"
+
+
+def _part_latex(part: Part, writer: LatexWriter) -> str:
+    checks = writer.write(part.check_lines, part.name)
+    small = f"\n{{\\footnotesize\\setlength{{\\parskip}}{{0pt}}\\smallskip\n{checks}\\par}}\n"
+    return writer.write(part.blocks, part.name) + small * bool(checks)
 
 
 def sheet_fragment(sheet: Sheet) -> str:
@@ -46,7 +54,7 @@ def sheet_fragment(sheet: Sheet) -> str:
     writer = LatexWriter(sheet.model)
     parts = [part for part in sheet.parts() if part.name != "omitted"]
     parts[0].blocks[:] = setting_directives(sheet.model)
-    body = "\n".join(writer.write(part.blocks, part.name) for part in parts).lstrip()
+    body = "\n".join(_part_latex(part, writer) for part in parts).lstrip()
     begin, end = (writer.write([directive], "") for directive in enclosed([]))
     return begin + body + end
 
@@ -56,15 +64,15 @@ def sheet_latex(sheet: Sheet) -> str:
     writer = LatexWriter(sheet.model, _PAGE)
     title = rf"\begin{{center}}\LARGE {escaped(sheet.model.name)}\end{{center}}"
     body = "\n".join(
-        f"\\section{{{escaped(part.title)}}}\n{writer.write(part.blocks, part.name)}"
-        for part in sheet.parts()
+        f"\\section{{{escaped(part.title)}}}\n{_part_latex(part, writer)}" for part in sheet.parts()
     )
     return f"{_PREAMBLE}\\begin{{document}}\n{title}\n\n{body}\\end{{document}}\n"
 
 
 def sheet_markdown(sheet: Sheet) -> str:
     parts = (
-        f"## {markdown_escaped(part.title)}\n\n{to_markdown(part.blocks, sheet.model)}"
+        f"## {markdown_escaped(part.title)}\n\n"
+        + to_markdown(part.blocks + part.check_lines, sheet.model)
         for part in sheet.parts()
     )
     return "\n".join([f"# {markdown_escaped(sheet.model.name)}\n", *parts])

@@ -2,7 +2,6 @@
 
 import base64
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from html import escape
 
 from lvsym.numeric.check import Check
@@ -13,7 +12,7 @@ from lvsym.printing.markdown_blocks import display
 from lvsym.report.mathml import mathml
 from lvsym.report.page import page
 from lvsym.report.pictures.gallery import gallery
-from lvsym.report.sheet import Section, Sheet
+from lvsym.report.sheet import Sheet
 
 _STYLE = """
 h2 { font-size: 1.2rem; margin: 2.2rem 0 .6rem; padding-top: 1rem;
@@ -41,11 +40,9 @@ figcaption { font-size: .9rem; color: var(--faint); }
 
 def sheet_html(sheet: Sheet) -> str:
     printer = Latex(sheet.model)
-    unchecked = replace(sheet, sections=tuple(Section(each.result) for each in sheet.sections))
-    checks = dict(enumerate((each.check for each in sheet.sections), start=1))
     parts = []
-    for number, part in enumerate(unchecked.parts()):
-        check = checks.get(number)
+    for part in sheet.parts():
+        check = part.check
         content = "\n".join(
             [*_blocks(part.blocks, printer), "" if check is None else _check(check)]
         )
@@ -58,7 +55,7 @@ def sheet_html(sheet: Sheet) -> str:
         contents.append(f'<li{mark}><a href="#part-{number}">{escape(title)}</a></li>')
         heading = f"<h2>{number}. {escape(title)}</h2>"
         sections.append(f'<section id="part-{number}">{heading}\n{content}</section>')
-    head = f"<h1>{escape(sheet.model.name)}</h1>{_tally(checks.values())}"
+    head = f"<h1>{escape(sheet.model.name)}</h1>{_tally(each.check for each in sheet.sections)}"
     navigation = f'<nav aria-label="Contents"><ol>{"".join(contents)}</ol></nav>'
     return page(sheet.model.name, "\n".join([head, navigation, *sections]), _STYLE)
 
