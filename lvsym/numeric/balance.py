@@ -138,10 +138,18 @@ def _inverse_iteration(rates: Any, ends: np.ndarray, p: np.ndarray) -> np.ndarra
             p = solved / solved.sum()
             moved = np.abs(p - before)
             if moved.sum() < 1e-13 and moved @ ends <= 1e-12 * (p @ ends):
-                return p
+                return _drained(factors, p)
         # The least of these ratios is below the rate (Collatz and Wielandt), so it is a safe shift.
         seen = p > 1e-280
         shift += 0.99 * (before[seen] / solved[seen]).min()
     if p @ ends < 1e-7 * (p @ out) and not closed_classes(rates)[0].any():
         return p.clip(0)  # two long-lived wells, which the caller weighs
     raise NotApplicable("the iteration for the quasi-stationary law did not settle")
+
+
+def _drained(factors: Any, p: np.ndarray) -> np.ndarray:
+    """Run on for the sake of the tails. What then still drains is left over from the start."""
+    for _ in range(8):
+        before, p = p, factors.solve(p)
+        p /= p.sum()
+    return p * (p > 0.999 * before)

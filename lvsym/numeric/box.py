@@ -36,12 +36,15 @@ class Box:
     def size(self) -> int:
         return prod(self.widths)
 
-    def grown(self, faces: Iterable[int]) -> "Box":
-        """Return the box with these faces moved out, where they may move."""
+    def end(self, face: int) -> int:
+        return (self.low, self.high)[face % 2][face // 2]
+
+    def grown(self, faces: Iterable[int], share: float = 1.0) -> "Box":
+        """Return the box with these faces moved out by a share of the usual step, if they may."""
         low, high = list(self.low), list(self.high)
         for k, upper in (divmod(int(face), 2) for face in faces):
             width = self.high[k] - self.low[k] + 1
-            step = max(2, width if len(self.free) == 1 else width // len(self.free))
+            step = max(2, int(share * width / max(len(self.free), 1)))
             if k not in self.fixed and upper:
                 high[k] += step
             elif k not in self.fixed:

@@ -146,7 +146,7 @@ class FiniteLaw:
         return np.array([stepped(each).imag / _STEP for each in statistics])
 
     def weight_at(self, state: Sequence[float]) -> float:
-        return float(self.weights[(state == self.states.T).all(axis=1)].sum())
+        return float(self.weights[np.equal(state, self.states.T).all(axis=1)].sum())
 
 
 def start_of(model: Model) -> np.ndarray:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import combinations, count
+from itertools import combinations
 from math import inf
 from typing import Any
 
@@ -20,12 +20,14 @@ from lvsym.numeric.balance import (
     stationary_weights,
 )
 from lvsym.numeric.box import Box, Limits, first_box
-from lvsym.numeric.reachable import Chain, Groups, TooLarge, reachable
+from lvsym.numeric.finite_law import changes_of
+from lvsym.numeric.reachable import Chain, Groups, TooLarge, reachable, speed_function
 from lvsym.numeric.truncated import Law
 
 #: The most states of a sparse solve: in two dimensions, some seconds and under a gigabyte.
 MOST_SOLVED = 400_000
 _SETTLED = 1e-10
+_UNTOUCHED = 1e-15
 _CHEAP = 4000
 
 
@@ -151,38 +153,50 @@ def _settled(
 
     The law's ``error`` is that last change, or infinite if no larger box could be held.
     """
-    quiet: tuple[Law, float] | None = None
-    for attempt in count():
+    before: tuple[Law, float] | None = None
+    while True:
         try:
             chain = reachable(model, box, most, stop)
             require_solvable(chain, most)
         except TooLarge as error:
-            if quiet and not quiet[0].error:
-                return replace(quiet[0], error=inf), quiet[1]
-            if not attempt:
+            if before is None:
                 raise
-            raise TooLarge(f"no law has settled, and there may be none: {error}") from None
+            if before[0].lost > _UNTOUCHED or _SETTLED < before[0].error < inf:
+                raise TooLarge(f"no law has settled, and there may be none: {error}") from None
+            return replace(before[0], error=inf), before[1]
         p, rate = solve(chain)
         blocked = p @ chain.leaks / (p @ chain.flows().sum(axis=1) or 1)
-        pressed = blocked > 1e-15
         if solve is _stationary and chain.leaks.nnz and not blocked.any():
-            # The law keeps off the edge, but the way to it may not.
-            pressed = _absorbed(chain)[1] > _SETTLED
+            escaping = _absorbed(chain)[1]  # the law keeps off the edge, but the way to it may not
+            blocked = escaping * (escaping > _SETTLED)
         law = Law(model, box, chain.states, p, float(blocked.sum()), 0.0, chain.cut_off(p))
-        open_faces = np.flatnonzero(chain.leaks.sum(axis=0))
-        if box.grown(open_faces) == box:
-            break
-        if box.grown(np.flatnonzero(pressed)) != box:
-            quiet, box = None, box.grown(np.flatnonzero(pressed))
-            continue
-        law = replace(law, error=_change(*quiet, law, rate) if quiet else 0.0)
-        if quiet and law.error <= _SETTLED:
-            break
-        quiet, box = (law, rate), box.grown(open_faces)
-        # A second mode may lie beyond a deep valley, so look as far as is cheap.
-        while box.size < (wider := box.grown(open_faces)).size <= _CHEAP:
-            box = wider
-    return law, rate
+        leaking = np.flatnonzero(chain.leaks.sum(axis=0)).tolist()
+        faces = [f for f in leaking if box.grown([f]) != box]
+        if not faces:
+            return law, rate
+        moved = before is not None and all(box.end(f) != before[0].box.end(f) for f in faces)
+        change = _change(*before, law, rate) if before and moved else inf
+        law = replace(law, error=change)
+        if change <= _SETTLED and blocked[faces].sum() <= _SETTLED and _is_wide(box, faces):
+            return law, rate
+        # A change counts against the law only once the edge has stopped mattering.
+        quiet = before is not None and before[0].lost <= _UNTOUCHED
+        before = law if quiet else replace(law, error=inf), rate
+        box = _next_box(box, faces, [f for f in faces if blocked[f] > _UNTOUCHED])
+
+
+def _is_wide(box: Box, faces: list[int]) -> bool:
+    return not box.size < box.grown(faces).size <= _CHEAP
+
+
+def _next_box(box: Box, faces: list[int], pressed: list[int]) -> Box:
+    if pressed:
+        return box.grown(pressed).grown([f for f in faces if f not in pressed], share=0.1)
+    # A second mode may lie beyond a deep valley, so look as far as is cheap.
+    box = box.grown(faces, share=0.3)
+    while not _is_wide(box, faces):
+        box = box.grown(faces)
+    return box
 
 
 def _change(before: Law, old_rate: float, after: Law, rate: float) -> float:
@@ -217,7 +231,8 @@ def absorption(
 ) -> Absorption:
     """Run the chain until a group dies out or it can go no further. Leaving the box loses the run.
 
-    The box grows until that loss is negligible, or no longer falls, or the box is too large.
+    The box grows until that loss is negligible, or the box is too large, or the loss no longer
+    falls and the rate equations carry the lost runs off for good.
     """
     model.require("jumps", "constant")
     current = first_box(model, box, from_zero=True)
@@ -237,6 +252,20 @@ def absorption(
         small = law.lost <= _SETTLED * chances[chances > 0].min(initial=1)
         steady = before is not None and np.allclose(chances, before, rtol=_SETTLED, atol=0)
         current = current.grown(np.flatnonzero(lost > 1e-3 * lost.max()))
-        if small or current == chain.box or (steady and law.lost < 0.999 and chances[-1] > 0):
+        if small or current == chain.box:
+            return found
+        if steady and law.lost < 0.999 and chances[-1] > 0 and _escapes(chain, times):
             return found
         before = chances
+
+
+def _escapes(chain: Chain, times: np.ndarray) -> bool:
+    """Whether the drift leads without bound from the state by which most runs leave the box."""
+    x = chain.states[(times * chain.leaks.sum(axis=1)).argmax()].astype(float)
+    speeds, changes = speed_function(chain.model), changes_of(chain.model)
+    for _ in range(1500):
+        drift = np.nan_to_num(speeds(0.0, x[None])[:, 0]).clip(0) @ changes
+        if x.max() > 1e12 or not drift.any():
+            break
+        x = (x + 0.05 * drift / np.abs(drift / (x + 1)).max()).clip(0)
+    return bool(x.max() > 1e12)

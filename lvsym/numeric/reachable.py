@@ -119,7 +119,7 @@ def speed_function(model: Model) -> Callable[[float, np.ndarray], np.ndarray]:
         found = found.reshape(len(rates) + len(doubtful), len(states))
         for j, size in zip(doubtful, found[len(rates) :], strict=True):
             found[j, np.abs(found[j]) < 1e-14 * size] = 0
-        for j in np.flatnonzero(np.isnan(found[: len(rates)]).any(axis=1)):
+        for j in np.flatnonzero(np.isnan(found[: len(rates)]).any(axis=1)).tolist():
             # S*I/(S + I) is 0/0 at the origin, where the jump has nothing to act on.
             for x, count in model.jumps[j].reactants:
                 found[j, np.isnan(found[j]) & (states[:, model.species.index(x)] < count)] = 0
@@ -189,7 +189,7 @@ def _require_values(model: Model) -> None:
     used = {s for jump in model.jumps for s in jump.rate.free_symbols}
     if missing := [p for p in model.parameters if p in used and p not in model.values]:
         raise NotApplicable(
-            f"it needs a value for {', '.join(map(str, missing))}; give one in the model or by --set"
+            f"it needs a value for {', '.join(map(str, missing))}; give it in the model or by --set"
         )
 
 

@@ -45,7 +45,7 @@ class Law:
     warnings: tuple[str, ...] = ()
 
     def expectation(self, f: Expr | Callable[[np.ndarray], Any]) -> Any:
-        """Return ``E f``, for an expression in the species or a function of ``[species, state]``."""
+        """Return ``E f``, for a formula in the species or a function of ``[species, state]``."""
         counts = self.states.T.astype(float)
         if callable(f) and not isinstance(f, Expr):
             values = f(counts)

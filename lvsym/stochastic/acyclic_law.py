@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from math import inf
-from typing import Any
+from math import comb, inf, prod
+from typing import Any, TypeVar
 
 import numpy as np
 from flint import arb, ctx
@@ -13,13 +13,21 @@ from sympy import Expr, Rational, Symbol
 from lvsym.algebra.function_field import TooLong
 from lvsym.algebra.limits import DEFAULT_SECONDS, within
 from lvsym.errors import LvsymError, NotApplicable, OutOfTime
+from lvsym.model.conservation import reduction
 from lvsym.model.core import TIME, Model
 from lvsym.model.fresh import fresh_symbol
+from lvsym.numeric.box import start_of
 from lvsym.numeric.functions import given_values
 from lvsym.numeric.reachable import TooLarge
 from lvsym.numeric.truncated import evolved, truncate
-from lvsym.result import Result
-from lvsym.stochastic.finite_chain import FiniteChain, explored, pinned, pins
+from lvsym.stochastic.finite_chain import (
+    FiniteChain,
+    explored,
+    falling_weights,
+    grows_for_ever,
+    pinned,
+    pins,
+)
 from lvsym.stochastic.law_names import LawValues, Observable, Query, as_array
 from lvsym.stochastic.severo import Severo, Terms
 
@@ -27,8 +35,10 @@ LEFT_OUT = "left out"
 MOST_LISTED = 50_000
 #: Up to this many states, the recursion is quick enough to run with no time limit of its own.
 _QUICK = 200
-_MOST_EXACT = 4000
-_EVERYTHING = Query("E", ())
+_SEARCHED, _MOST_EXACT = 3000, 4000
+_EVERYTHING, _ONE = Query("E", ()), Query("P", ())
+
+L = TypeVar("L", bound="AcyclicLaw")
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +50,7 @@ class AcyclicLaw(LawValues):
     small: bool = False
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return AcyclicLaw, (self.model, self.events, self.small)
+        return type(self), (self.model, self.events, self.small)
 
     @cached_property
     def counting(self) -> Model:
@@ -78,9 +88,8 @@ class AcyclicLaw(LawValues):
         if self.events is None:
             return query
         # What is left out could hold any part of a moment.
-        return (
-            _EVERYTHING if name == LEFT_OUT else query if query and query.operator == "P" else None
-        )
+        is_probability = query is not None and query.operator == "P"
+        return _EVERYTHING if name == LEFT_OUT else query if is_probability else None
 
     def _weights(self, f: Observable) -> dict[int, int]:
         return {i: int(w) for i, state in enumerate(self.chain.states) if (w := f(state))}
@@ -96,12 +105,11 @@ class AcyclicLaw(LawValues):
         return 1 - value if query is _EVERYTHING else value
 
     def _expectation(self, weights: dict[int, int], limit: float | None) -> Expr:
-        def build() -> Expr:
-            return self.solution.expression(self.solution.combined(weights))
+        quick = len(self.solution.unsolved(list(weights))) <= _QUICK
+        return within(None if quick else limit, self._closed_form, weights)
 
-        if limit is None or len(self.solution.unsolved(list(weights))) <= _QUICK:
-            return build()
-        return within(limit, self._expectation, weights, None)
+    def _closed_form(self, weights: dict[int, int]) -> Expr:
+        return self.solution.expression(self.solution.combined(weights))
 
     def function(self, name: str) -> Callable[..., Any]:
         """Return the numbers of one name, or of ``P``, as a function of time and the parameters."""
@@ -116,11 +124,11 @@ class AcyclicLaw(LawValues):
             ):
                 if np.any(value != fixed[p]):
                     raise LvsymError(f"{p} decides which states there are; change it with subs")
-            times, *columns = _arrays(given_values([TIME, *parameters], self.model, keywords))
+            times, *columns = _arrays(self._given(parameters, keywords))
             places: dict[tuple[Any, ...], list[tuple[int, ...]]] = {}
             for index in np.ndindex(times.shape):
                 places.setdefault(tuple(column[index] for column in columns), []).append(index)
-            found = {}
+            found: dict[tuple[int, ...], Any] = {}
             for point, indices in places.items():
                 at = {p: _exact(v) for p, v in zip(parameters, point, strict=True)}
                 numbers = self._numbers(query, at, np.array([times[i] for i in indices], float))
@@ -128,6 +136,9 @@ class AcyclicLaw(LawValues):
             return _stacked([found[index] for index in np.ndindex(times.shape)], times.shape)
 
         return f
+
+    def _given(self, parameters: list[Symbol], keywords: Mapping[str, Any]) -> list[Any]:
+        return given_values([TIME, *parameters], self.model, keywords)
 
     def _numbers(self, query: Query | None, at: dict[Symbol, Expr], times: np.ndarray) -> list[Any]:
         if not (self.small and query) and np.isfinite(times).all():
@@ -139,12 +150,10 @@ class AcyclicLaw(LawValues):
             raise TooLarge(f"{len(self.chain.states):,} states cannot be followed for so long")
         solution = Severo(self.chain, at)
         if query:
-            return _precisely(solution, self._weights, query, times)
+            sums = [solution.combined(self._weights(f)) for f in query.observables]
+            return _precisely(sums, solution, query, times)
         states = np.array(self.chain.states)[:, : len(self.model.species)]
-        rows = [
-            _precisely(solution, lambda _, i=i: {i: 1}, Query("P", ()), times)
-            for i in range(len(states))
-        ]  # type: ignore[misc]
+        rows = [_precisely([solution.row(i)], solution, _ONE, times) for i in range(len(states))]
         return [as_array(states, law) for law in np.transpose(rows)]
 
     def _uniformised(
@@ -182,19 +191,13 @@ def _stacked(values: list[Any], shape: tuple[int, ...]) -> Any:
     inner = tuple(np.max([np.shape(value) for value in values], axis=0))
     joined = np.zeros((len(values), *inner))
     for k, value in enumerate(values):
-        joined[(k, *map(slice, np.shape(value)))] = value
+        place: Any = (k, *map(slice, np.shape(value)))
+        joined[place] = value
     return joined.reshape(shape + inner)[()]
 
 
-def _precisely(
-    solution: Severo,
-    weights: Callable[[Observable], Mapping[int, int]],
-    query: Query,
-    times: np.ndarray,
-) -> list[float]:
+def _precisely(sums: list[Terms], solution: Severo, query: Query, times: np.ndarray) -> list[float]:
     """Sum the terms in ball arithmetic, doubling the precision until every digit is certain."""
-    sums: list[Terms] = []
-    query.value(lambda f: sums.append(solution.combined(weights(f))) or 0)  # type: ignore[func-returns-value]
 
     def ball(terms: Terms, t: float) -> arb:
         if t == inf:
@@ -204,8 +207,7 @@ def _precisely(
 
     def number(t: float, bits: int = 128) -> float:
         with ctx.workprec(bits):
-            balls = iter([ball(terms, t) for terms in sums])
-            value = query.value(lambda _: next(balls))
+            value = query.joined([ball(terms, t) for terms in sums])
             value = 1 - value if query is _EVERYTHING else value
             if value.rel_accuracy_bits() >= 56 or value.rad() < arb(2) ** -1100:
                 return float(value) + 0.0
@@ -214,13 +216,37 @@ def _precisely(
     return [number(t) for t in times.tolist()]
 
 
-class Probabilities(Result):
-    def lambdify(self, name: str) -> Callable[..., Any]:
-        """Return a value as a NumPy function; ``P`` gives every state, indexed by the counts.
+def acyclic_law(kind: type[L], model: Model, events: int | None, hint: str, many: str) -> L:
+    """Return the law, once the chain is known to be finite and free of cycles.
 
-        The numbers are right to at least 12 digits, also where two rates coincide.
-        """
-        laws = [m for m in getattr(self.named, "maps", ()) if isinstance(m, AcyclicLaw)]
-        if laws and (name == "P" or name in laws[0]):
-            return laws[0].function(name)
-        return super().lambdify(name)
+    ``hint`` says what to do if it is not, and ``many`` what to do if it has too many states.
+    """
+    law = kind(model, events)
+    chain = law.first(_QUICK)
+    if chain.order is not None and not chain.complete:
+        if events is None and _most_states(pinned(model)) <= MOST_LISTED:
+            return law
+        if events is None and grows_for_ever(chain.model, chain.states[-1]):
+            raise NotApplicable(f"it needs a finite chain, and this one can grow; {hint}")
+        chain = law.first(_SEARCHED if events is None else MOST_LISTED)
+    if chain.order is None:
+        raise NotApplicable(f"it needs a chain that never returns to a state; {hint}")
+    if not chain.complete:
+        most = _SEARCHED if events is None else MOST_LISTED
+        raise NotApplicable(f"the chain has over {most:,} states, too many for formulas; {many}")
+    return replace(law, small=len(chain.states) <= _QUICK)
+
+
+def _most_states(model: Model) -> float:
+    """Return a bound on the number of states, if every jump lowers a weighted total."""
+    if (weights := falling_weights(model)) is None:
+        return inf
+    start, laws = start_of(model), reduction(model)
+    total = sum(w * n for w, n in zip(weights, start, strict=True))
+    highest = [
+        total // w if any(jump.change.get(x, 0) > 0 for jump in model.jumps) else n
+        for x, w, n in zip(model.species, weights, start, strict=True)
+        if x in laws.free
+    ]
+    in_simplex = comb(total + len(laws.free), len(laws.free))
+    return min(prod(n + 1 for n in highest), in_simplex)

@@ -111,7 +111,8 @@ def explored(
     The chain stops where all the species of a group in ``stop`` are zero.
     """
     jumps = [(j, model.change_vector(j), _rate_form(model, j)) for j in model.jumps if j.change]
-    states, forms = [start_of(model)], []
+    states = [start_of(model)]
+    forms: list[dict[int, Form]] = []
     position = {states[0]: 0}
     for state in states:
         if len(states) > most:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from math import prod
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -32,15 +33,20 @@ class Query:
     #: Species by position, each with its count or its power.
     pairs: tuple[tuple[int, int], ...]
 
-    def value(self, expect: Callable[[Observable], Any]) -> Any:
+    @property
+    def observables(self) -> list[Observable]:
+        """The functions of the state from whose expectations the value is made."""
         if self.operator == "P":
-            return expect(lambda x: prod(x[k] == count for k, count in self.pairs))
-        moment = expect(lambda x: prod(x[k] ** power for k, power in self.pairs))
-        if self.operator == "E":
-            return moment
-        (i, _), (j, _) = self.pairs
-        first = expect(lambda x: x[i])
-        return moment - first * (first if i == j else expect(lambda x: x[j]))
+            return [lambda x: prod(x[k] == count for k, count in self.pairs)]
+        means = dict.fromkeys(k for k, _ in self.pairs) if self.operator == "Cov" else ()
+        return [lambda x: prod(x[k] ** n for k, n in self.pairs), *map(itemgetter, means)]
+
+    def joined(self, expectations: Sequence[Any]) -> Any:
+        moment, *means = expectations
+        return moment - means[0] * means[-1] if means else moment
+
+    def value(self, expect: Callable[[Observable], Any]) -> Any:
+        return self.joined([expect(f) for f in self.observables])
 
     def number(self, states: np.ndarray, probabilities: np.ndarray) -> float:
         """Return the value under a law. Where mass is missing, a moment is that of the rest."""

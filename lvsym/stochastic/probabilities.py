@@ -3,34 +3,32 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from math import comb, prod
 
-from sympy import Add, Expr, Function, Matrix, Mul, Rational, S, Symbol, Tuple, count_ops, exp
+import numpy as np
+from sympy import Add, Expr, Matrix, Mul, Rational, S, Symbol, Tuple, count_ops, exp
 
 from lvsym.derivation import Derivation
 from lvsym.errors import LvsymError, NotApplicable
-from lvsym.model.conservation import reduction
 from lvsym.model.core import TIME, Model
 from lvsym.model.fresh import fresh_name, fresh_symbol
 from lvsym.numeric.box import start_of
 from lvsym.numeric.check import Comparison, Trial, compare
 from lvsym.numeric.series import nudged_number
-from lvsym.numeric.truncated import law_at
+from lvsym.numeric.truncated import Law, law_at
 from lvsym.result import Result
-from lvsym.stochastic.acyclic_law import LEFT_OUT, MOST_LISTED, AcyclicLaw, Probabilities
+from lvsym.stochastic.acyclic_law import LEFT_OUT, AcyclicLaw, acyclic_law
+from lvsym.stochastic.acyclic_result import Probabilities
 from lvsym.stochastic.finite_chain import (
     OUTSIDE,
     assume_pins,
-    falling_weights,
-    grows_for_ever,
-    pinned,
 )
 from lvsym.stochastic.generator import chain_derivation
-from lvsym.stochastic.law_names import Query, state_name
+from lvsym.stochastic.law_names import state_name
 from lvsym.stochastic.severo import Severo
 
-_SMALL = 200
-_SHOWN, _LONGEST_SHOWN = 6, 70
+_SHOWN, _LONGEST_SHOWN, _BRIEF = 6, 70, 30
+_AGAINST = "the master equation by uniformisation"
+_IN_NUMBERS = "the topic 'distribution' gives numbers"
 _LARGEST_MATRIX, _LARGEST_TABLE = 200, 20
 _COUNT_EVENTS = "give events, the most events to follow, for a series that says what it leaves out"
 
@@ -59,7 +57,7 @@ def probabilities(
     model.require("jumps", "constant")
     if events is not None and (type(events) is not int or events < 0):
         raise LvsymError(f"events must be a whole number that is not negative, not {events!r}")
-    law = _law(model, events)
+    law = acyclic_law(AcyclicLaw, model, events, _COUNT_EVENTS, _IN_NUMBERS)
     page = chain_derivation(model, "State probabilities")
     assume_pins(page)
     _explain(page, law)
@@ -73,48 +71,9 @@ def probabilities(
     return page.result(check, counted, lazy=law, kind=Probabilities)
 
 
-def _law(model: Model, events: int | None) -> AcyclicLaw:
-    """Return the law, once the chain is known to be finite and free of cycles."""
-    law = AcyclicLaw(model, events)
-    chain = law.first(_SMALL)
-    if chain.order is None:
-        raise NotApplicable(f"it needs a chain that never returns to a state; {_COUNT_EVENTS}")
-    if chain.complete:
-        return replace(law, small=True)
-    if events is None and _most_states(pinned(model)) <= MOST_LISTED:
-        return law
-    if events is None and grows_for_ever(chain.model, chain.states[-1]):
-        raise NotApplicable(f"it needs a finite chain, and this one can grow; {_COUNT_EVENTS}")
-    chain = law.first(3000 if events is None else MOST_LISTED)
-    if chain.order is None:
-        raise NotApplicable(f"it needs a chain that never returns to a state; {_COUNT_EVENTS}")
-    if not chain.complete:
-        raise NotApplicable(
-            f"the chain has more than {len(chain.states) // 100 * 100:,} states, too many for "
-            "closed forms; the topic 'distribution' gives numbers"
-        )
-    return law
-
-
-def _most_states(model: Model) -> float:
-    """Return a bound on the number of states, if every jump lowers a weighted total."""
-    if (weights := falling_weights(model)) is None:
-        return float("inf")
-    start, free = start_of(model), reduction(model).free
-    total = sum(w * n for w, n in zip(weights, start, strict=True))
-    highest = [
-        total // w if any(jump.change.get(x, 0) > 0 for jump in model.jumps) else n
-        for x, w, n in zip(model.species, weights, start, strict=True)
-        if x in free
-    ]
-    in_simplex = comb(total + len(free), len(free))
-    return min(prod(n + 1 for n in highest), in_simplex)
-
-
 def _explain(page: Derivation, law: AcyclicLaw) -> None:
     model = page.model
-    q, c = (Function(fresh_name(model, *letters)) for letters in ("qQw", "cCa"))
-    j = fresh_symbol(model, "j", "l", "m")
+    q, c = fresh_symbol(model, *"qwr"), fresh_symbol(model, *"cCa")
     if law.events is not None:
         page.say(
             f"Add the number of events to the state, and stop at {law.events}. The chain then has "
@@ -123,83 +82,59 @@ def _explain(page: Derivation, law: AcyclicLaw) -> None:
     size = f"the {len(law.chain.states)} states" if law.small else "the states"
     page.say(
         *(f"Number {size} so that every jump goes forward. The master equation is then "),
-        *("triangular, and each probability is a sum of terms ", c(j) * exp(-q(j) * TIME)),
-        *(", where ", q(j), " is the total rate of the state itself or of one that leads to it. "),
+        *("triangular, and each probability is a sum of terms ", c * exp(-q * TIME)),
+        *(", where ", q, " is the total rate of the state itself or of one that leads to it. "),
         *("Severo's recursion gives the coefficients one state at a time; equal total rates on "),
-        *("a path bring in powers of ", TIME, "."),
+        *("a path bring in powers of ", TIME, ". The counts are those of "),
+        *(Tuple(*model.species) if model.species[1:] else model.species[0], "."),
     )
 
 
-def _left(model: Model, query: Query) -> Expr:
-    letter = fresh_name(model, "P", "p", "Q", "q")
-    if query.operator != "P":
-        return query.statistic(model) if query.pairs else fresh_symbol(model, "epsilon", "delta")
-    species, counts = zip(*sorted(query.pairs), strict=True)
-    if len(species) < len(model.species):
-        letter = "_".join([letter, *(model.species[k].name for k in species)])
-    return Function(letter)(*counts, TIME)
-
-
 def _show(page: Derivation, law: AcyclicLaw, name: str, value: Expr) -> None:
-    query = law.query(name)
+    model, query = page.model, law.query(name)
     assert query is not None
-    exact = law.events is None or name == LEFT_OUT
-    page.show(name, _left(page.model, query), value, "=" if exact else "approx")
+    if name == LEFT_OUT:
+        page.define(name, fresh_symbol(model, "epsilon", "delta"), value)
+    elif query.operator == "P":
+        left = query.probability(model, "PpQq", TIME)
+        page.show(name, left, value, "=" if law.events is None else ">=")
+    else:
+        page.show(name, query.statistic(model), value)
 
 
 def _show_first(page: Derivation, law: AcyclicLaw) -> list[str]:
     """Display the first few states, as far as they are short."""
-    model, shown = page.model, []
-    page.say(
-        "The counts are those of ",
-        Tuple(*model.species) if model.species[1:] else model.species[0],
-        ":",
-    )
-    if not law.small:
-        start = start_of(pinned(model))
-        if law.events is None:
-            out = law.first(1).rates[0].values()
-            rate = law.first(1).field.expression(sum(out))
-            _show(page, law, state_name(start), exp(Mul(-1, rate, TIME)))
-            shown.append(state_name(start))
-        page.say("The chain is large, so its probabilities are built only when asked for by name.")
-        return shown
-    names = list(law)
-    for name in names[:_SHOWN]:
-        if law.events is not None and len(law.chain.states) > 30:
-            break
+    shown, brief = [], law.small and (law.events is None or len(law.chain.states) <= _BRIEF)
+    names = list(law) if law.small else []
+    for name in names[:_SHOWN] if brief else ():
         if count_ops(value := law[name]) > _LONGEST_SHOWN:
             break
         _show(page, law, name, value)
         shown.append(name)
-    if len(shown) < len(names):
-        page.say(f"The other {len(names) - len(shown)} states are there by name, as {names[-1]}.")
-    if (
-        law.events is not None
-        and len(law.chain.states) <= 30
-        and count_ops(value := law[LEFT_OUT]) < 200
-    ):
+    if not law.small and law.events is None:
+        chain = law.first(1)
+        rate = chain.field.expression(sum(chain.rates[0].values(), chain.field(0)))
+        shown.append(state_name(chain.states[0]))
+        _show(page, law, shown[0], exp(Mul(-1, rate, TIME)))
+    if not law.small:
+        page.say("The chain is large, so its probabilities are built only when asked for by name.")
+    elif len(shown) < len(names):
+        page.say(f"All {len(names)} states are there by name, such as {names[-1]}.")
+    if law.events is None:
+        return shown
+    if brief and count_ops(value := law[LEFT_OUT]) < 3 * _LONGEST_SHOWN:
         page.say("The probability of more events, which bounds the error of each value, is")
         _show(page, law, LEFT_OUT, value)
-        shown.append(LEFT_OUT)
-    elif law.events is not None:
-        page.say(
-            f"The value '{LEFT_OUT}' is the probability of more events, and bounds each error."
-        )
+        return [*shown, LEFT_OUT]
+    page.say(f"The value '{LEFT_OUT}' is the probability of more events, and bounds each error.")
     return shown
 
 
 def _show_named(page: Derivation, law: AcyclicLaw, show: Sequence[str]) -> list[str]:
-    shown = {}
-    for name in [show] if isinstance(show, str) else show:
-        if (query := law.query(name)) is None:
-            x, state = page.model.species[0], state_name(start_of(page.model))
-            others = f"E[{x}] and Var[{x}]" if law.events is None else f"'{LEFT_OUT}'"
-            raise LvsymError(f"show takes names such as {state}, P[{x}=0], {others}; not '{name}'")
-        if query not in shown:
-            shown[query] = name if name == LEFT_OUT else "".join(name.split())
-            _show(page, law, shown[query], law.answer(query, None))
-    return list(shown.values())
+    queries = law.queries(show)
+    for name, query in queries.items():
+        _show(page, law, name, law.answer(query, None))
+    return list(queries)
 
 
 def _show_matrices(page: Derivation, law: AcyclicLaw) -> None:
@@ -226,11 +161,9 @@ def _show_matrices(page: Derivation, law: AcyclicLaw) -> None:
     page.table(
         header, ((str(s + 1), Tuple(*chain.states[i]), -b[s, s]) for s, i in enumerate(order))
     )
-    page.say(
-        "By the number of the state and then of the total rate, the coefficients that are not zero are"
-    )
+    page.say("By the numbers of the state and of the total rate, the coefficients other than 0 are")
     for (s, j), entry in sorted(c.todok().items()):
-        page.show(f"C[{s + 1},{j + 1}]", Symbol(f"{letter}_{s + 1}_{j + 1}"), entry)
+        page.define(f"C[{s + 1},{j + 1}]", Symbol(f"{letter}_{s + 1}_{j + 1}"), entry)
 
 
 def _check(
@@ -244,35 +177,46 @@ def _check(
     truth = law_at(model, [float(t) for t in times], law.box)
     if truth.warnings:
         raise NotApplicable("at these values a rate turns negative, against the assumptions")
-    states, names = truth.states[:, : len(law.model.species)], list(shown)
-    if law.small:
-        every = list(law)
-        names += every if len(every) <= 40 and law.events is None else every[:8]
-    else:
-        names += [
-            state_name(s[: states.shape[1]]) for s in law.first(_SMALL).states[:6] if not law.box
-        ]
-    against = "the master equation by uniformisation"
-    for t, p in zip(times, truth.probabilities, strict=True):
-        found, expected = [], []
-        for name in dict.fromkeys(names):
-            query = law.query(name)
-            assert query is not None
-            number = 1 - p.sum() if name == LEFT_OUT else query.number(states, p)
-            found.append(nudged_number(result[name], model, {TIME: t}) / max(abs(number), 1e-3))
-            expected.append(number / max(abs(number), 1e-3))
-        if found:
-            yield compare(
-                f"{len(found)} values at t = {float(t):.3g}", against, found, expected, 1e-8, 1
-            )
-    if "C" in result:
-        b = nudged_number(result["B"], model)
-        exact = result["C"] * Matrix([exp(rate * TIME) for rate in result["B"].diagonal()])
-        found = nudged_number(exact, model, {TIME: times[0]}).ravel()
-        expected = [truth.probability(tuple(map(int, state)))[0] for state in result["order"]]
-        yield compare("The matrix C", against, found, expected, 1e-8, 1)
-        from scipy.linalg import expm
-
-        yield compare(
-            "The exponential of B", against, expm(b * float(times[0]))[:, 0], expected, 1e-8, 1
+    states = truth.states[:, : len(law.model.species)]
+    queries = law.queries([*shown, *_affordable(law)])
+    for t, p in zip(times, truth.probabilities, strict=True) if queries else ():
+        numbers = (query.number(states, p) for query in queries.values())
+        expected = np.array(
+            [1 - x if n == LEFT_OUT else x for n, x in zip(queries, numbers, strict=True)]
         )
+        found = [nudged_number(result[name], model, {TIME: t}) for name in queries]
+        scale, what = np.abs(expected).clip(1e-3), f"{len(found)} values at t = {float(t):.3g}"
+        yield compare(what, _AGAINST, found / scale, expected / scale, 1e-8, 1)
+    if law.events is not None:
+        yield _bounds_hold(law, trial.model, float(times[1]))
+    if "C" in result:
+        yield from _matrices_hold(result, truth, times[0])
+
+
+def _affordable(law: AcyclicLaw) -> list[str]:
+    if law.small:
+        return list(law)[: 40 if law.events is None else 8]
+    return [] if law.box else list(map(state_name, law.first(_SHOWN).states[:_SHOWN]))
+
+
+def _bounds_hold(law: AcyclicLaw, model: Model, t: float) -> Comparison:
+    """A true probability exceeds its lower bound by no more than what is left out."""
+    values = {p.name: v for p, v in model.values.items()}
+    start = state_name(start_of(model))
+    bound, left_out = (law.function(name)(t=t, **values) for name in (start, LEFT_OUT))
+    whole = float(law_at(model, t).probability(start_of(model)))
+    miss = max(bound - whole, whole - bound - left_out, 0.0)
+    return Comparison(
+        f"The bounds on {start}", "the chain with all its events", miss, 1e-9, "absolute"
+    )
+
+
+def _matrices_hold(result: Result, truth: Law, t: Rational) -> Iterator[Comparison]:
+    from scipy.linalg import expm
+
+    exact = result["C"] * Matrix([exp(rate * TIME) for rate in result["B"].diagonal()])
+    found = nudged_number(exact, truth.model, {TIME: t}).ravel()
+    expected = [truth.probability(tuple(map(int, state)))[0] for state in result["order"]]
+    yield compare("The matrix C", _AGAINST, found, expected, 1e-8, 1)
+    found = expm(nudged_number(result["B"], truth.model) * float(t))[:, 0]
+    yield compare("The exponential of B", _AGAINST, found, expected, 1e-8, 1)

@@ -94,7 +94,7 @@ def _explain(page: Derivation, law: Law, groups: Groups, edge: str) -> None:
     page.say(
         "It is the eigenvector of the master equation on the surviving states that decays most "
         f"slowly, and was solved for on the {len(law.states):,} states within {ranges}."
-        + (f" A larger box than the last changed it by {law.error:.0e}." * (0 < law.error < inf))
+        + (f" The last growth of the box changed it by {law.error:.0e}." * (0 < law.error < inf))
     )
     if law.error == inf:
         page.warn("The edge of the box is all but never touched, but no larger box could be tried.")

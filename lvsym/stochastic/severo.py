@@ -6,7 +6,7 @@ is zero the term is integrated instead, which raises its power of ``t``.
 """
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from fractions import Fraction
 from typing import Any
 
@@ -46,15 +46,16 @@ class Severo:
             for i, q in enumerate(self.out)
         ]
         self._rows: dict[int, Terms] = {}
+        self._visits: dict[int, Any] = {}
         self._gaps: dict[object, Any] = {}
         self._decays: dict[int, Expr] = {}
         self._opaque = not numerical and not all(v.is_Symbol for v in chain.field.variables)
 
-    def unsolved(self, wanted: list[int]) -> list[int]:
+    def unsolved(self, wanted: list[int], solved: Container[int] | None = None) -> list[int]:
         """Return the states that must be solved for these, in the order of solving."""
-        found, waiting = set(), list(wanted)
+        found, waiting, solved = set(), list(wanted), self._rows if solved is None else solved
         while waiting:
-            if (i := waiting.pop()) not in found and i not in self._rows:
+            if (i := waiting.pop()) not in found and i not in solved:
                 found.add(i)
                 waiting += [u for u, _ in self.entering[i]]
         return sorted(found, key=self.rank.__getitem__)
@@ -91,7 +92,7 @@ class Severo:
     def _inverse_gap(self, i: int, j: int) -> Any:
         gap = self.out[i] - self.out[j]
         if not gap or isinstance(gap, fmpq):
-            return 1 / gap if gap else None
+            return gap**-1 if gap else None
         if (key := self.numbers.key(gap)) not in self._gaps:
             if self._opaque:
                 _require_nonzero(self.numbers.expression(gap))
@@ -105,6 +106,17 @@ class Severo:
             for key, c in self.row(i).items():
                 terms[key].append(c * weight)
         return {key: c for key, cs in terms.items() if (c := self.numbers.total(cs))}
+
+    def visits(self, weights: Mapping[int, int]) -> Any:
+        """Return ``sum_i weights[i] * h_i``, where ``h_i`` is the chance of ever being in ``i``.
+
+        ``h_i = sum_u h_u r_ui / q_u``. In a state that cannot be left it is ``z_i`` at the end.
+        """
+        h, numbers = self._visits, self.numbers
+        for i in self.unsolved(list(weights), h):
+            shares = (h[u] * numbers.lifted(rate / self.out[u]) for u, rate in self.entering[i])
+            h[i] = numbers.total(shares) if i else numbers.one
+        return numbers.total(h[i] * weight for i, weight in weights.items())
 
     def expression(self, terms: Terms) -> Expr:
         return Add(

@@ -1,0 +1,158 @@
+"""The topic ``final_size``: the law of the state in which a chain without cycles ends."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property, partial
+from math import inf
+from typing import Any
+
+import numpy as np
+from sympy import Expr, Mul, S, Symbol, Tuple, count_ops
+
+from lvsym.algebra.function_field import lowest_terms
+from lvsym.algebra.limits import DEFAULT_SECONDS
+from lvsym.derivation import Derivation
+from lvsym.errors import LvsymError, NotApplicable
+from lvsym.model.core import TIME, Model
+from lvsym.numeric.check import Comparison, Trial, compare
+from lvsym.numeric.ending import final_law
+from lvsym.numeric.functions import given_values, number
+from lvsym.numeric.long_run import absorption
+from lvsym.printing.notation import At
+from lvsym.result import Result
+from lvsym.stochastic.acyclic_law import AcyclicLaw, acyclic_law
+from lvsym.stochastic.acyclic_result import Probabilities
+from lvsym.stochastic.finite_chain import assume_pins
+from lvsym.stochastic.generator import chain_derivation
+from lvsym.stochastic.law_names import Observable, Query, as_array, moment_names, state_name
+from lvsym.stochastic.numerical_law import Numbers, law_page, show_numbers
+
+_SHOWN, _LONGEST_SHOWN, _MOST_SOLVED_AT_ONCE = 8, 70, 60
+_OTHERWISE = "the topic 'extinction' says how other chains end"
+_IN_NUMBERS = "give numbers, for the law at the model's values"
+
+
+def final_size(model: Model, show: Sequence[str] | None = None, numbers: bool = False) -> Result:
+    """The law of the state in which a finite chain without cycles ends, exactly.
+
+    The chance ``h_i`` of ever being in state ``i`` obeys ``h_i = sum_u h_u r_ui / q_u``, where
+    ``r_ui`` is the rate from ``u`` to ``i`` and ``q_u`` the total rate out of ``u``. In a state
+    that cannot be left it is the limit of the probability as ``t`` grows.
+
+    ``show`` lists the names to display, in place of the first few states. ``numbers`` solves at
+    the model's values instead, which serves up to a million states.
+
+    Names, each built when it is asked for: ``P[3,0,2]``, with the counts in species order; the
+    marginal ``P[R=2]``; ``E[R]``, ``Var[R]``, ``Cov[S,R]`` and any ``E[S^2*R]``.
+    """
+    model.require("jumps", "constant")
+    if numbers:
+        return _in_numbers(model, show)
+    law = acyclic_law(FinalLaw, model, None, _OTHERWISE, _IN_NUMBERS)
+    page = chain_derivation(model, "Final size")
+    assume_pins(page)
+    _explain(page)
+    if show is None:
+        shown = _show_first(page, law)
+    else:
+        for name, query in (queries := law.queries(show)).items():
+            page.show(name, _left(model, query), law.answer(query, None))
+        shown = list(queries)
+    return page.result(partial(_check, law, tuple(shown)), lazy=law, kind=Probabilities)
+
+
+class FinalLaw(AcyclicLaw):
+    """The law as time tends to infinity."""
+
+    @cached_property
+    def ends(self) -> dict[int, str]:
+        """The name of each state that cannot be left, from the start outward."""
+        return {
+            i: state_name(x) for i, x in enumerate(self.chain.states) if not self.chain.forms[i]
+        }
+
+    def listed(self) -> Iterable[Iterable[int]]:
+        return (self.chain.states[i] for i in self.ends)
+
+    def _weights(self, f: Observable) -> dict[int, int]:
+        return {i: w for i, w in super()._weights(f).items() if i in self.ends}
+
+    def _closed_form(self, weights: dict[int, int]) -> Expr:
+        total = self.solution.visits(weights)
+        return Mul(*self.solution.numbers.parts(total)) if total else S.Zero
+
+    def answer(self, query: Query, limit: float | None = DEFAULT_SECONDS) -> Expr:
+        value = super().answer(query, limit)
+        return lowest_terms(value) if query.operator == "Cov" and self.small else value
+
+    def _given(self, parameters: list[Symbol], keywords: Mapping[str, Any]) -> list[Any]:
+        return [inf, *given_values(parameters, self.model, keywords)]
+
+    def _numbers(self, query: Query | None, at: dict[Symbol, Expr], times: np.ndarray) -> list[Any]:
+        law = final_law(replace(self.counting, values=at))
+        if law.warnings:
+            raise LvsymError("at these values a rate is negative in a state that can be reached")
+        return [(query.number if query else as_array)(law.states, law.probabilities)] * len(times)
+
+
+def _explain(page: Derivation) -> None:
+    species = page.model.species
+    page.say(
+        "The chain visits each state at most once, and leaves it by each jump with a probability "
+        "in proportion to its rate. Summing over the paths from the start gives the law of the "
+        "last state. The counts are those of ",
+        *(Tuple(*species) if species[1:] else species[0], "."),
+    )
+
+
+def _left(model: Model, query: Query) -> Expr:
+    if query.operator == "P":
+        return query.probability(model, "PpQq", S.Infinity)
+    return At(query.statistic(model), [(TIME, S.Infinity)])
+
+
+def _show_first(page: Derivation, law: FinalLaw) -> list[str]:
+    """Display the states that are nearest to the start, as far as they are short."""
+    if not law.small:
+        page.say(
+            "The chain is large, so its probabilities are built only when asked for by name; "
+            "the option numbers gives them at the model's values."
+        )
+        return []
+    ends, shown, unknowns = law.ends, [], len(law.chain.terms)
+    for i, name in list(ends.items())[:_SHOWN]:
+        if len(law.solution.unsolved([i])) > _MOST_SOLVED_AT_ONCE // max(unknowns - 2, 1):
+            break
+        if count_ops(value := law[name]) > _LONGEST_SHOWN:
+            break
+        page.show(name, _left(page.model, law.queries(name)[name]), value)
+        shown.append(name)
+    if len(shown) < len(ends):
+        page.say(f"All {len(ends)} last states are there by name, such as {ends[max(ends)]}.")
+    return shown
+
+
+def _in_numbers(model: Model, show: Sequence[str] | None) -> Result:
+    law = final_law(model)
+    page = law_page(law, "Final size")
+    _explain(page)
+    values = show_numbers(page, law, show, partial(_left, model))
+    check = partial(_check, values, tuple(moment_names(model)[: 2 * len(model.species)]))
+    return page.result(check, "double-precision numbers", lazy=values, kind=Numbers)
+
+
+def _check(
+    law: Any, shown: tuple[str, ...], result: Result, trial: Trial
+) -> Iterator[Comparison | str]:
+    truth = absorption(trial.model).law
+    if truth.lost > 1e-10:
+        raise NotApplicable("the chain is too large for a sparse solve")
+    if truth.warnings and result.exact:
+        raise NotApplicable("at these values a rate turns negative, against the assumptions")
+    whole = not result.exact or len(law.chain.states) <= _MOST_SOLVED_AT_ONCE
+    names = dict.fromkeys([*shown, *(law if whole else ())]) or [next(iter(law))]
+    found = [number(result[name], trial.model) for name in names]
+    expected = np.array([law.query(n).number(truth.states, truth.probabilities) for n in names])
+    scale = np.maximum(np.abs(expected), 1e-2)
+    against = "a sparse solve for the time in each state"
+    yield compare(f"{len(found)} values", against, found / scale, expected / scale, 1e-7, 1)
