@@ -66,7 +66,7 @@ def _poisson(n: Index, order: int, raw: Moments) -> Any:
 
 
 def _derivative_matching(n: Index, order: int, raw: Moments) -> Any:
-    """Extrapolate ``log E[x^n]`` as a polynomial in ``n`` of degree ``order`` (Newton's formula)."""
+    """Extrapolate ``log E[x^n]`` as a polynomial in ``n`` of degree ``order``, after Newton."""
 
     def exponent(k: Index) -> int:
         gap = order - sum(k)

@@ -175,4 +175,4 @@ def _check_sde(result: Result, trial: Trial) -> Iterator[Comparison | str]:
     ]
     yield from how_far_off({m: paths.law(m) for m in moments}, truth)
     noise = paths.standard_errors(moments[-1:])[0] / (abs(paths.law(moments[-1])) or 1)
-    yield f"Those are {paths.source}, whose variances have a sampling error near {100 * noise:.1g}%."
+    yield f"Those are {paths.source}, whose variances are uncertain by about {100 * noise:.1g}%."

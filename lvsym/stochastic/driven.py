@@ -9,8 +9,9 @@ obeys a first-order equation whose source holds only lower ``F``:
 where ``b`` and ``d y`` are the rates of ``y``. Its characteristics solve it, one ``n`` at a time.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 from sympy import Add, Dummy, Expr, Integral, Mul, S, Symbol, exp, expand, hyper
 
@@ -30,7 +31,7 @@ def falling(x: Expr, n: int) -> Expr:
 
 @dataclass(frozen=True)
 class Driven:
-    """A species ``x`` and its driver ``y``, which arrives at rate ``b`` and dies at rate ``d y``."""
+    """A species ``x`` and its driver ``y``, which arrives at rate ``b`` and dies at ``d y``."""
 
     model: Model
     x: Symbol
@@ -58,21 +59,40 @@ class Driven:
         terms = ((c, lower[m], j) for (m, j), c in self.coefficients(n).items() if m < n)
         return Add(*(c * (_Z * f.diff(_Z) if j else f) for c, f, j in terms))
 
+    def _along(self, lower: list[Expr], z: Expr, carried: Callable[[Expr], Expr]) -> Expr:
+        """Return the next ``F(z, t)``, given where its characteristic stood a time ``s`` ago."""
+        n, x0, y0 = len(lower), self.model.initial[self.x], self.model.initial[self.y]
+        k, _, g = self.characteristic(n)
+
+        def weight(s: Expr) -> Expr:
+            return exp(-g * s + self.b * (z - carried(s)) / k)
+
+        f = falling(x0, n) * weight(TIME) * carried(TIME) ** y0
+        if (source := self._source(n, lower)) == 0:
+            return f
+        s = self._bound[n]
+        earlier = source.xreplace({_Z: carried(s), TIME: TIME - s})
+        return f + Integral(weight(s) * earlier, (s, 0, TIME))
+
+    def _carried(self, n: int, s: Expr) -> Expr:
+        k, centre, _ = self.characteristic(n)
+        return centre + (_Z - centre) * exp(-k * s)
+
     def in_time(self, order: int) -> list[Expr]:
         """Return ``F_0, ..., F_order`` from the model's start."""
-        x0, y0 = self.model.initial[self.x], self.model.initial[self.y]
         found: list[Expr] = []
         for n in range(order + 1):
-            k, centre, g = self.characteristic(n)
-            s = self._bound[n]
-            carried = centre + (_Z - centre) * exp(-k * s)
-            weight = exp(-g * s + self.b * (_Z - centre) * (1 - exp(-k * s)) / k)
-            f = (falling(x0, n) * weight * carried**y0).xreplace({s: TIME})
-            if (source := self._source(n, found)) != 0:
-                earlier = source.xreplace({_Z: carried, TIME: TIME - s})
-                f += Integral(weight * earlier, (s, 0, TIME))
-            found.append(f)
+            found.append(self._along(found, _Z, partial(self._carried, n)))
         return found
+
+    def shortfall(self, s: Expr) -> Expr:
+        """Return ``1 - z`` on the characteristic of ``F_1`` through ``z = 1``, a time ``s`` ago."""
+        k, centre, _ = self.characteristic(1)
+        return lowest_terms(1 - centre) * (1 - exp(-k * s))
+
+    def mean(self, shortfall: Callable[[Expr], Expr]) -> Expr:
+        """Return ``E[x]``, which is short when written in a letter for the shortfall."""
+        return self._along(self.in_time(0), S.One, lambda s: 1 - shortfall(s))
 
     def stationary(self, order: int) -> list[Expr] | None:
         """Return the limits of ``F_0, ..., F_order``, if every ``F_n`` is proved to have one."""

@@ -41,7 +41,7 @@ def _derivative(f: Expr, variables: Sequence[Symbol], n: Index) -> Expr:
 
 
 def falling_coefficients(model: Model, jump: Jump) -> dict[Index, Expr]:
-    """Return ``c`` with ``rate = sum_k c[k] * x (x - 1) ... (x - k + 1)``, for a polynomial rate."""
+    """Return ``c`` with ``rate = sum_k c[k] * x (x - 1) ... (x - k + 1)``, for a polynomial."""
     found: dict[Index, Expr] = {}
     for term in rate_terms(jump.rate, model.species):
         for weight, k in in_falling_factorials(term.power):

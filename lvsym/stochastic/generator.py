@@ -6,12 +6,30 @@ from math import prod
 from numbers import Integral
 from typing import Any, NamedTuple
 
-from sympy import Add, Expr, Matrix, Mul, S, Symbol, expand
+from sympy import (
+    Abs,
+    Add,
+    DiracDelta,
+    Expr,
+    Heaviside,
+    Matrix,
+    Max,
+    Min,
+    Mul,
+    Piecewise,
+    S,
+    Symbol,
+    ceiling,
+    expand,
+    floor,
+    sign,
+)
 
 from lvsym.derivation import Derivation
 from lvsym.errors import LvsymError, NotApplicable
 from lvsym.model.core import Jump, Model
 from lvsym.model.values import sign_assumptions
+from lvsym.printing.blocks import listed
 from lvsym.printing.notation import Ordered
 
 #: The exponent of each species, in species order: ``(2, 1)`` stands for ``H^2 P``.
@@ -107,6 +125,12 @@ def require_polynomial_rates(model: Model) -> None:
             )
 
 
+def is_smooth(rate: Expr, *variables: Symbol) -> bool:
+    """Return whether a rate has no kink or step in these variables."""
+    kinked = rate.atoms(Abs, DiracDelta, Heaviside, Max, Min, Piecewise, ceiling, floor, sign)
+    return not any(part.has(*variables) for part in kinked)
+
+
 def require_order(name: str, order: Any, least: int = 1) -> None:
     whole = isinstance(order, Integral) and not isinstance(order, bool)
     if not (whole and least <= order <= _HIGHEST_ORDER):
@@ -116,12 +140,21 @@ def require_order(name: str, order: Any, least: int = 1) -> None:
 
 
 def chain_derivation(model: Model, title: str) -> Derivation:
-    """Begin a derivation about a jump chain, assuming that no rate is negative."""
+    """Begin a derivation about a jump chain, assuming that no rate and no count is negative."""
     model.require("jumps", "undelayed")
     page = Derivation(model, title)
     for assumption in sign_assumptions(model):
         page.assume(assumption)
+    if overdrawn := [x for x in model.species if not model.formal and _may_overdraw(model, x)]:
+        page.assume("no jump takes ", *listed(overdrawn), " below zero")
     return page
+
+
+def _may_overdraw(model: Model, x: Symbol) -> bool:
+    """Return whether some jump has a rate even where there is too little of ``x`` to take."""
+    too_few = ((jump, k) for jump in model.jumps for k in range(-jump.change.get(x, 0)))
+    rates = (jump.rate.xreplace({x: S(k)}) for jump, k in too_few)
+    return bool(x.is_nonnegative) and any(rate != 0 and rate is not S.NaN for rate in rates)
 
 
 def assume_no_explosion(page: Derivation) -> None:

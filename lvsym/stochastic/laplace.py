@@ -9,7 +9,23 @@ from dataclasses import dataclass
 from math import factorial
 from typing import TypeVar
 
-from sympy import Basic, Dummy, Expr, Mul, Ne, S, Symbol, cos, cosh, exp, sin, sinh, sqrt
+from sympy import (
+    Basic,
+    Dummy,
+    Expr,
+    Lambda,
+    Mul,
+    Ne,
+    RootSum,
+    S,
+    Symbol,
+    cos,
+    cosh,
+    exp,
+    sin,
+    sinh,
+    sqrt,
+)
 
 from lvsym.algebra.function_field import FunctionField, Polynomial, Ratio, solve_linear
 from lvsym.algebra.inequalities import sides
@@ -21,9 +37,12 @@ from lvsym.printing.notation import Ordered
 
 K = TypeVar("K", bound=Hashable)
 
+#: The most terms in a transform that is summed over the roots of a cubic, or worse.
+_LONGEST_ROOT_SUM = 150
+
 
 class NoClosedForm(ArithmeticError):
-    """The modes are the roots of an irreducible polynomial of degree 3 or more."""
+    """An irreducible factor of degree 3 or more is repeated, or its coefficients are long."""
 
 
 @dataclass(frozen=True)
@@ -33,7 +52,7 @@ class Solution:
     value: Expr
     #: The constant mode, which is a polynomial in time.
     constant: Expr
-    #: Quantities that are all positive just when the other modes decay.
+    #: Quantities that are all positive just when the other modes decay, root sums apart.
     decay: tuple[Expr, ...]
 
 
@@ -54,6 +73,7 @@ class Laplace:
         self.s, self.t = self.field(self._s), self.field(TIME)
         #: The square roots that the solutions are written in, each with its value.
         self.roots: dict[Symbol, Expr] = {}
+        self.has_root_sums = False
         self._squares: list[tuple[Ratio, int, Expr]] = []
         self._divisors: dict[Expr, None] = {}
 
@@ -76,10 +96,14 @@ class Laplace:
     def inverse(self, transform: Ratio) -> Solution:
         """Return the function of time. Raises ``NoClosedForm`` or ``TooLong``."""
         factors = [(q, int(k)) for q, k in transform.bottom.factor()[1] if self._degree(q)]
-        if any(self._degree(q) > 2 for q, _ in factors):
+        long = len(transform) > _LONGEST_ROOT_SUM
+        if any(self._degree(q) > 2 and (long or k > 1) for q, k in factors):
             raise NoClosedForm
         terms, constant, decay = list[Expr](), S.Zero, list[Ratio]()
         for q, multiplicity in sorted(factors, key=lambda f: (self._size(f[0]), str(f[0]))):
+            if self._degree(q) > 2:
+                terms.append(self._over_roots(transform, q))
+                continue
             rate, square, even, odd = self._mode(transform, q, multiplicity)
             if square is None:
                 amplitude = self._written(even)
@@ -98,6 +122,14 @@ class Laplace:
         """Return the conditions, beyond the assumptions, for no denominator to vanish."""
         open_ = (f for f in self._divisors if 0 in possible_signs(f, self.assumptions))
         return [Ne(*sides(f), evaluate=False) for f in open_]
+
+    def _over_roots(self, transform: Ratio, q: Polynomial) -> Expr:
+        """Sum the residues of ``transform * exp(s t)`` at the simple roots of ``q``."""
+        self.has_root_sums = True
+        field, s = self.field, self._s
+        polynomial = sum(field.expression(c) * s**k for k, c in enumerate(field.coefficients(q, s)))
+        residue = field.expression(transform * field.ratio(q)) / polynomial.diff(s)
+        return RootSum(polynomial, Lambda(s, residue * exp(s * TIME)), s, auto=False)
 
     def _degree(self, q: Polynomial) -> int:
         return self.field.degree(q, self._s)
@@ -130,7 +162,7 @@ class Laplace:
     def _waves(self, square: Ratio, power: int) -> tuple[tuple[Ratio, Ratio], ...]:
         """Return ``(u, v)`` for the inverses of ``s / Q^power`` and ``1 / Q^power``.
 
-        With ``Q = s^2 - r^2``, differentiating ``1 / Q^k`` and ``s / Q^k`` in ``s`` gives the next.
+        With ``Q = s^2 - r^2``, differentiating ``1 / Q^k`` and ``s / Q^k`` gives the next.
         """
         one, zero = self.field(1), self.field(0)
         upper, lower = (one, zero), (zero, one)
@@ -141,7 +173,7 @@ class Laplace:
         return upper, lower
 
     def _remainder(self, ratio: Ratio, rate: Ratio, square: Ratio | None) -> tuple[Ratio, Ratio]:
-        """Return ``(u, v)`` with ``ratio = u + v y`` where ``s = a + y``, and ``y^2 = r^2`` or 0."""
+        """Return ``(u, v)`` with ``ratio = u + v y`` where ``s = a + y``, ``y^2 = r^2`` or 0."""
 
         def horner(polynomial: Polynomial) -> tuple[Ratio, Ratio]:
             u = v = self.field(0)
@@ -181,7 +213,7 @@ class Laplace:
         )
 
     def _root(self, square: Ratio) -> tuple[int, Expr, Expr]:
-        """Return ``sign, r, k`` with ``square = sign * (k r)^2``, using an earlier ``r`` if it can."""
+        """Return ``sign, r, k`` with ``square = sign * (k r)^2``, reusing an earlier ``r``."""
         for earlier, sign, root in self._squares:
             if len(ratio := square / earlier) == 2:
                 multiple = sqrt(self.field.expression(ratio))

@@ -1,6 +1,6 @@
 """The moments that obey a finite linear system, and that system's solution in time."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 from itertools import product
@@ -110,6 +110,13 @@ class LinearMoments:
         solved = solve_linear((row, -source.get(n, field(0))) for n, row in flow.items())
         return {n: field.expression(self._combined(n, solved, field(1))) for n in wanted}
 
+    def combined(self, n: Index, values: Mapping[Index, Expr]) -> Expr | None:
+        """Return a moment of all the species, if ``values`` has the free ones that it needs."""
+        parts = self._parts(n)
+        if any(any(k) and k not in values for _, k in parts):
+            return None
+        return Add(*(c * values.get(k, 1) for c, k in parts))
+
     def _combined(self, n: Index, values: dict[Index, Ratio], one: Ratio) -> Ratio:
         field = self.laplace.field
         return sum((field(c) * (values[k] if any(k) else one) for c, k in self._parts(n)), field(0))
@@ -119,8 +126,9 @@ def by_mode(e: Expr, model: Model) -> Expr:
     """Multiply out sums and products of modes, and gather the coefficient of each."""
     groups: dict[Expr, list[Expr]] = {}
     for factors in _multiplied(plain(e)):
-        rate = Add(*(f.args[0] / TIME for f in factors if isinstance(f, exp) and f.has(TIME)))
-        rest = Mul(*(f for f in factors if not (isinstance(f, exp) and f.has(TIME))))
+        steady = [f for f in factors if isinstance(f, exp) and not (f.args[0] / TIME).has(TIME)]
+        rate = Add(*(f.args[0] / TIME for f in steady))
+        rest = Mul(*(f for f in factors if f not in steady))
         coefficient, varying = rest.as_independent(TIME, as_Add=False)
         mode = varying * exp(lowest_terms(rate, model.values) * TIME)
         groups.setdefault(mode, []).append(coefficient)

@@ -36,6 +36,7 @@ def linear_noise(model: Model, at: str | None = None) -> Result:
     reduced by the conservation laws. The result is exact where every rate is affine. An
     equilibrium that is neutral or unstable has no stationary covariance, and the result says why.
     Where the closed form would be too long, numbers at the model's values take its place.
+    An equilibrium with no closed form stays starred, and ``lambdify`` solves for it.
 
     at: the equilibrium, by default the one with every species present: its number in
         ``equilibria``, or values such as "P=0".
@@ -55,8 +56,8 @@ def linear_noise(model: Model, at: str | None = None) -> Result:
             _closed_form(page, near, a, d)
     except (TooLong, NotApplicable):
         _in_numbers(page, near)
-    exact = has_affine_rates(model)
-    return page.result(partial(check_covariance, near.point), None if exact else APPROXIMATION)
+    approximation = None if has_affine_rates(model) else APPROXIMATION
+    return page.result(partial(check_covariance, near.point), approximation, kind=near.result_type)
 
 
 def species_pairs(model: Model) -> Iterator[tuple[int, int, Expr]]:
@@ -94,11 +95,8 @@ def _closed_form(page: Derivation, near: Fluctuations, a: Symbol, d: Symbol) -> 
     exact = has_affine_rates(model)
     page.direct("stationary")
     page.say(
-        *(
-            "The stationary covariance matrix, multiplied by ",
-            a,
-            " and added to its own transpose, ",
-        ),
+        *("The stationary covariance matrix, multiplied by ", a),
+        " and added to its own transpose, ",
         *("cancels ", d, ". This Lyapunov equation"),
         " is exact here, as every rate is affine, and gives" if exact else " gives",
     )
@@ -113,6 +111,22 @@ def _closed_form(page: Derivation, near: Fluctuations, a: Symbol, d: Symbol) -> 
     show_if_short(page, written, relation)
     _variation(page, near, starred, written, relation)
     _means(page, near, corrections)
+    if near.point.unknowns and near.states:
+        _at_each_root(page, near, starred)
+
+
+def _at_each_root(page: Derivation, near: Fluctuations, starred: Mapping[Expr, Expr]) -> None:
+    """An equilibrium with no closed form may stand for several, so give numbers for each."""
+
+    def column(state: Mapping[Symbol, Expr]) -> list[str]:
+        stable = near.is_stable_at(state)
+        found = (f"{float(e.xreplace(state)):.8g}" if stable else "none" for e in starred.values())
+        return [*(f"{float(state[x]):.8g}" for x in stars), *found]
+
+    stars = [star(x) for x in near.model.species]
+    page.say("At the model's values, the positive roots give these numbers.")
+    header = ["", *("stable" if near.is_stable_at(s) else "not stable" for s in near.states)]
+    page.table(header, zip([*stars, *starred], *map(column, near.states), strict=True))
 
 
 def _variation(
@@ -179,8 +193,7 @@ def _in_numbers(page: Derivation, near: Fluctuations) -> None:
             "equilibrium is positive"
         )
     drift, noise = (number(m, model, near.numbers) for m in (near.drift, near.noise))
-    roots = np.linalg.eigvals(drift)
-    if roots.real.max() >= -1e-10 * np.abs(roots).max():
+    if not near.is_stable_at(near.numbers):
         page.warn("At the model's values there is no stationary covariance: it is not stable.")
         return
     spread = np.array(near.spread.tolist(), float)

@@ -104,7 +104,7 @@ def _shared(model: Model, rate: Expr, state: State) -> Expr:
 
 
 def _births_and_deaths(model: Model, state: State, known: list[Basic]) -> Iterator[Jump]:
-    """Yield two jumps for each species. A sign that only the values decide is added to ``known``."""
+    """Yield two jumps for each species. A sign that only the values decide joins ``known``."""
     for x, drift in zip(model.species, model.right_sides, strict=True):
         slopes = {y: _at(model, drift.diff(y), state) for y in model.species}
         signs = {y: _sign(model, slope, known) for y, slope in slopes.items()}

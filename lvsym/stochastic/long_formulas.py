@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from sympy import Expr
+from sympy import Expr, RootSum
 
 from lvsym.derivation import Derivation
 from lvsym.printing.blocks import Relation
@@ -28,13 +28,15 @@ def show_if_short(
     most: int = LONGEST_SHOWN,
 ) -> None:
     """Keep each value under the name of its symbol; display the short ones and name the others."""
-    long = []
+    long, summed = list[str](), list[str]()
     for symbol, value in values.items():
-        if is_short(value, most=most):
+        if is_short(value, most=most) and not value.has(RootSum):
             page.show(prefix + symbol.name, symbol, value, relation)
         else:
             page.keep(prefix + symbol.name, value)
-            long.append(prefix + symbol.name)
-    if long:
-        names = ", ".join(long[:6]) + ", ..." * (len(long) > 6)
-        page.say(f"Too long to print, but held in the result and in its JSON: {names}.")
+            (summed if value.has(RootSum) else long).append(prefix + symbol.name)
+    reasons = ("Too long to print, but", "Sums over the roots of a cubic or worse, and")
+    for reason, names in zip(reasons, (long, summed), strict=True):
+        if names:
+            listed = ", ".join(names[:6]) + ", ..." * (len(names) > 6)
+            page.say(f"{reason} held in the result and in its JSON: {listed}.")

@@ -14,7 +14,7 @@ from lvsym.errors import NotApplicable
 from lvsym.model.core import Jump, Model
 from lvsym.printing.notation import mean
 from lvsym.stochastic.closures import Closure
-from lvsym.stochastic.generator import Index, rate_terms
+from lvsym.stochastic.generator import Index, is_smooth, rate_terms
 from lvsym.stochastic.moment_kinds import (
     Kind,
     below,
@@ -95,11 +95,8 @@ class MomentEquations:
             yield from self._taylor_pieces(expanded, self.taylor or 0)
 
     def _taylor_pieces(self, rate: Expr, order: int) -> Iterator[_Piece]:
-        from sympy import Abs, DiracDelta, Heaviside, Max, Min, Piecewise, ceiling, floor, sign
-
         species = self.model.species
-        kinked = rate.atoms(Abs, DiracDelta, Heaviside, Max, Min, Piecewise, ceiling, floor, sign)
-        if any(part.has(*species) for part in kinked):
+        if not is_smooth(rate, *species):
             raise NotApplicable(f"a Taylor expansion needs smooth rates, and {rate} is not")
         means = {x: mean(self.model, x) for x in species}
         for k in indices(len(species), order, lowest=0):

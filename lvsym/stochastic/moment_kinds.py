@@ -153,4 +153,6 @@ def moment_symbol(model: Model, kind: Kind, n: Index) -> Expr:
         return mean(model, Mul(*(x - k for x, power in factors for k in range(power))))
     if kind == "cumulant" or sum(n) == 2:
         return cumulant(model, *(x for x, power in factors for _ in range(power)))
-    return mean(model, Mul(*((x - mean(model, x)) ** power for x, power in factors)))
+    name = "*".join(f"({x}-E[{x}])" + f"^{power}" * (power > 1) for x, power in factors)
+    deviations = Mul(*((x - mean(model, x)) ** power for x, power in factors))
+    return Statistic(f"E[{name}]", "E", (deviations,))

@@ -4,26 +4,35 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from math import comb
-from typing import Any
 
-from sympy import Basic, Eq, Expr, Integral, S, Symbol
+from sympy import Basic, Eq, Expr, Function, Ne, RootSum, S, Symbol
 
 from lvsym.algebra.function_field import TooLong, lowest_terms
-from lvsym.algebra.inequalities import conjunction, positive
+from lvsym.algebra.inequalities import conjunction, positive, sides
+from lvsym.algebra.sign import possible_signs
 from lvsym.derivation import Derivation
 from lvsym.errors import NotApplicable
 from lvsym.model.core import TIME, Model
-from lvsym.model.fresh import fresh_symbol
+from lvsym.model.fresh import fresh_name, fresh_symbol
 from lvsym.printing.blocks import listed
 from lvsym.printing.notation import Dot, Ordered, cumulant, mean, plain
 from lvsym.result import Result
 from lvsym.stochastic.driven import Driven, at_one, driven_species, falling
-from lvsym.stochastic.generator import Index, assume_no_explosion, chain_derivation, require_order
+from lvsym.stochastic.generator import (
+    Index,
+    assume_no_explosion,
+    chain_derivation,
+    has_affine_rates,
+    is_smooth,
+    require_order,
+)
+from lvsym.stochastic.integrating_factor import divisors, solved_in_turn
 from lvsym.stochastic.laplace import Laplace, NoClosedForm, Solution
 from lvsym.stochastic.linear_moments import LinearMoments, by_mode
 from lvsym.stochastic.long_formulas import is_short, show_if_short
 from lvsym.stochastic.moment_kinds import below, from_raw, indices, moment_symbol, to_raw
 from lvsym.stochastic.solution_checks import check_solution
+from lvsym.stochastic.with_integrals import WithIntegrals
 
 _MOST_MOMENTS = 70
 
@@ -36,7 +45,8 @@ def moment_solution(model: Model, order: int = 2) -> Result:
     moments of a species that is removed in proportion to an immigration-death process, as
     integrals. It starts from the model's start, and from a symbol such as ``n_0`` for a species
     that has none. Equal modes give powers of ``t``. Modes that are roots of an irreducible cubic,
-    or worse, have no closed form here; then the equations and the limits are given.
+    or worse, give a ``RootSum``. Affine rates may depend on ``t`` if the equations can be solved
+    one after another; what has no elementary form stays as an integral.
 
     order: the highest order of cumulant.
 
@@ -45,11 +55,13 @@ def moment_solution(model: Model, order: int = 2) -> Result:
     equations, ``d E[n]/dt``, ...
     """
     require_order("order", order)
-    model.require("jumps", "constant", "undelayed")
+    model.require("jumps", "undelayed")
     if (count := comb(len(model.species) + order, order) - 1) > _MOST_MOMENTS:
         raise NotApplicable(f"it would have to solve for {count:,} moments; try a lower order")
     model = with_symbolic_start(model)
     linear = LinearMoments(model, order)
+    if any(rate.has(TIME) for rate in model.expressions):
+        return _with_changing_rates(linear)
     wanted = [n for n in indices(len(model.species), order) if _closes(linear, n)]
     means = {n.index(1) for n in wanted if sum(n) == 1}
     others = [x for i, x in enumerate(model.species) if i not in means]
@@ -65,8 +77,10 @@ def moment_solution(model: Model, order: int = 2) -> Result:
         _driven(page, species, order, known)
     if lacking := [x for x in others if all(x != each.x for each in driven)]:
         page.say("The moments of ", *listed(lacking), " do not close, and have no formula here.")
-    result = page.result(partial(check_solution, order), kind=_WithIntegrals if driven else Result)
-    return with_roots_written_out(result, linear.laplace)
+    result = page.result(partial(check_solution, order), kind=WithIntegrals if driven else Result)
+    named = {name: value.xreplace(linear.laplace.roots) for name, value in result.named.items()}
+    named |= {f"E[{each.x}]": each.mean(each.shortfall) for each in driven}
+    return replace(result, named=named)
 
 
 def with_symbolic_start(model: Model) -> Model:
@@ -87,22 +101,19 @@ def define_roots(page: Derivation, laplace: Laplace) -> None:
         page.define(symbol.name, symbol, value)
     if any(value.is_real is not True for value in laplace.roots.values()):
         page.say("What follows holds also where a root is imaginary.")
+    if laplace.has_root_sums:
+        page.assume("the polynomial of each sum over modes has no repeated root")
     for condition in laplace.nonzero():
         page.assume(condition)
-
-
-def with_roots_written_out(result: Result, laplace: Laplace) -> Result:
-    named = {k: v.xreplace(laplace.roots) for k, v in result.named.items()}
-    return replace(result, named=named) if laplace.roots else result
 
 
 def _closes(linear: LinearMoments, n: Index) -> bool:
     return all(linear.has(k) for k in (below(n) if linear.kind == "raw" else [n]) if any(k))
 
 
-def _linear(page: Derivation, linear: LinearMoments, wanted: list[Index]) -> dict[Expr, Expr]:
-    """Write the linear system, its solution and its limits; return the cumulants found."""
-    model, equations = page.model, linear.equations
+def _equations(page: Derivation, linear: LinearMoments) -> dict[Expr, Expr]:
+    """Write the linear system, and return its right sides."""
+    equations, found = linear.equations, {}
     page.say(
         "The rates are affine, so the cumulants obey a closed linear system."
         if linear.kind == "cumulant"
@@ -111,13 +122,54 @@ def _linear(page: Derivation, linear: LinearMoments, wanted: list[Index]) -> dic
     for n in linear.unknowns:
         moment, right = equations.symbol(n), Ordered(*equations.terms(equations.derivative(n)))
         page.show(f"d {moment.name}/dt", Dot(moment), right)
+        found[moment] = plain(right)
+    return found
+
+
+def _from_the_start(page: Derivation, how: str) -> None:
+    start = [Eq(x, page.model.initial[x], evaluate=False) for x in page.model.species]
+    page.say("From the start ", *listed(start), f", {how}:")
+
+
+def _with_changing_rates(linear: LinearMoments) -> Result:
+    model, equations = linear.model, linear.equations
+    if not (has_affine_rates(linear.free) and all(is_smooth(e, TIME) for e in model.expressions)):
+        raise NotApplicable("it needs constant rates, or affine ones that change smoothly with t")
+    page = chain_derivation(model, "Moments in time")
+    start = {equations.symbol(n): S.Zero for n in linear.unknowns}
+    start |= {mean(model, x): model.initial[x] for x in linear.free.species}
+    solved = solved_in_turn(model, _equations(page, linear), start)
+    values = {n: solved[m] for n in linear.unknowns if (m := equations.symbol(n)) in solved}
+    wanted = indices(len(model.species), linear.order)
+    found = {n: value for n in wanted if (value := linear.combined(n, values)) is not None}
+    if not found:
+        raise NotApplicable("its integrals would nest too deep to be of use")
+    _from_the_start(page, "an integrating factor solves each equation in turn")
+    show_if_short(
+        page, {moment_symbol(model, "cumulant", n): by_mode(e, model) for n, e in found.items()}
+    )
+    raw = to_raw("cumulant", found.__getitem__)
+    for n in (n for n in found if sum(n) > 1 and all(k in found for k in below(n) if any(k))):
+        page.keep(moment_symbol(model, "raw", n).name, raw(n))
+    if len(found) < len(wanted):
+        page.warn("Some moments are left out, as their integrals would nest too deep to be of use.")
+    for divisor in sorted(set().union(*map(divisors, solved.values())), key=str):
+        if 0 in possible_signs(divisor, model.assumptions):
+            page.assume(Ne(*sides(divisor), evaluate=False))
+    return page.result(partial(check_solution, linear.order), kind=WithIntegrals)
+
+
+def _linear(page: Derivation, linear: LinearMoments, wanted: list[Index]) -> dict[Expr, Expr]:
+    """Write the linear system, its solution and its limits; return the cumulants found."""
+    model = page.model
+    _equations(page, linear)
     solutions: dict[Index, Solution] = {}
     reason = ""
     for n in wanted:
         try:
             solutions[n] = linear.laplace.inverse(linear.transform(n))
         except NoClosedForm:
-            reason = "the modes are roots of an irreducible polynomial of degree 3 or more"
+            reason = "its modes are the roots of a long or repeated polynomial of degree 3 or more"
         except (TooLong, ZeroDivisionError):
             reason = "the formulas grow too long; numbers for some parameters would shorten them"
             break
@@ -125,10 +177,7 @@ def _linear(page: Derivation, linear: LinearMoments, wanted: list[Index]) -> dic
     cumulants = _cumulants(linear, {n: solutions[n].value for n in solved}, by_mode)
     define_roots(page, linear.laplace)
     if cumulants:
-        start = [Eq(x, model.initial[x], evaluate=False) for x in model.species]
-        page.say(
-            "From the start ", *listed(start), ", the Laplace transform gives a term for each mode:"
-        )
+        _from_the_start(page, "the Laplace transform gives a term for each mode")
     symbols = {n: moment_symbol(model, "cumulant", n) for n in solved}
     show_if_short(page, {symbols[n]: value for n, value in cumulants.items()})
     raw = to_raw(linear.kind, lambda n: plain(solutions[n].value))
@@ -136,6 +185,7 @@ def _linear(page: Derivation, linear: LinearMoments, wanted: list[Index]) -> dic
         page.keep(moment_symbol(model, "raw", n).name, raw(n))
     if reason:
         page.warn(f"Not every moment of this system has a closed form in time: {reason}.")
+    if reason or linear.laplace.has_root_sums:
         _limits_without_modes(page, linear, wanted)
     else:
         _limits(page, linear, solutions)
@@ -149,7 +199,10 @@ def _cumulants(
         return dict(moments)
     kappa = from_raw("cumulant", lambda n: plain(moments[n]))
     found = {n: kappa(n) if sum(n) > 1 else value for n, value in moments.items()}
-    return {n: tidy(e, linear.model) if sum(n) > 1 and is_short(e) else e for n, e in found.items()}
+    return {
+        n: tidy(e, linear.model) if sum(n) > 1 and is_short(e) and not e.has(RootSum) else e
+        for n, e in found.items()
+    }
 
 
 def _limits(page: Derivation, linear: LinearMoments, solutions: Mapping[Index, Solution]) -> None:
@@ -198,34 +251,22 @@ def _driven(page: Derivation, driven: Driven, order: int, known: dict[Expr, Expr
     order = min(order, 2)
     z = fresh_symbol(model, "z", "s", "xi")
     page.say(
-        *(
-            "The equations of ",
-            x,
-            " do not close. But ",
-            y,
-            " is an immigration-death process, and ",
-        ),
-        *(
-            "given its path the rates of ",
-            x,
-            " are affine. So ",
-            mean(model, x * z**y),
-            " obeys a ",
-        ),
-        *(
-            "first-order equation in ",
-            z,
-            " and ",
-            TIME,
-            ", as does each higher factorial moment in ",
-        ),
-        *("turn. Their characteristics solve them, and ", z, " = 1 gives the moments."),
+        *("The equations of ", x, " do not close. But ", y, " is an immigration-death process, "),
+        *("and given its path the rates of ", x, " are affine. So ", mean(model, x * z**y)),
+        *(" obeys a first-order equation in ", z, " and ", TIME, ", as does each higher "),
+        *("factorial moment in turn. Along the characteristic through ", Eq(z, 1), ", ", z),
+        " falls short of 1 by",
     )
+    q = Function(fresh_name(model, f"q_{x}", f"g_{x}"))
+    page.define(f"shortfall[{x}]", q(TIME), driven.shortfall(TIME))
+    page.say("Integrating along it gives")
+    page.show(f"E[{x}]", mean(model, x), driven.mean(q))
     found = _driven_moments(driven, driven.in_time(order), known.get(mean(model, y)))
-    factorial = [mean(model, falling(x, n)) for n in range(1, order + 1)]
-    show_if_short(page, {moment: found.pop(moment) for moment in factorial}, most=130)
+    del found[mean(model, x)]
     for moment, value in found.items():
         page.keep(moment.name, value)
+    if order > 1:
+        page.say("The variance of ", x, " is a double integral, held in the result and its JSON.")
     if limits := driven.stationary(order):
         found = _driven_moments(driven, limits, driven.b / driven.d)
         page.say("In the long run the mean of ", x, " tends to")
@@ -248,27 +289,3 @@ def _driven_moments(driven: Driven, f: list[Expr], mean_y: Expr | None) -> dict[
         if mean_y is not None:
             found[cumulant(model, x, y)] = found[mean(model, x * y)] - first * mean_y
     return found
-
-
-class _WithIntegrals(Result):
-    """SymPy's own evaluation of nested integrals takes minutes, so these use quadrature."""
-
-    def lambdify(self, name: str) -> Callable[..., Any]:
-        import numpy as np
-
-        from lvsym.numeric.functions import given_values
-        from lvsym.numeric.quadrature import integrated
-
-        value = self[name]
-        if not value.has(Integral):
-            return super().lambdify(name)
-        symbols = sorted(value.free_symbols, key=str)
-
-        def at(*point: float) -> float:
-            return integrated(value, dict(zip(symbols, point, strict=True)))
-
-        def f(**keywords: Any) -> Any:
-            values = (np.asarray(v, float) for v in given_values(symbols, self.model, keywords))
-            return np.vectorize(at, otypes=[float])(*values)[()]
-
-        return f

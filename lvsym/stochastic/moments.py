@@ -160,6 +160,8 @@ def _closed(
         page.show(symbol.name, symbol, written, "approx")
     if not closure.polynomial:
         page.assume("the moments by which the closure divides are not zero")
+    if closure.name == "mean-field" and order > 1:
+        page.say("At order 1 this closure gives the rate equations.")
     page.say("That gives a closed system:")
     closed = {}
     for moment, side in sides.items():

@@ -21,7 +21,9 @@ from lvsym.model.core import Model
 from lvsym.model.fresh import fresh_symbol
 from lvsym.printing.blocks import listed
 from lvsym.printing.notation import star
+from lvsym.result import Result
 from lvsym.stochastic.generator import noise_matrix
+from lvsym.stochastic.implicit_equilibrium import AtImplicitEquilibrium
 from lvsym.stochastic.long_formulas import LONGEST_SHOWN, is_short
 
 APPROXIMATION = "linear noise"
@@ -80,11 +82,26 @@ class Fluctuations:
         return given | {x: value.xreplace(given) for x, value in self.stars.items()}
 
     @cached_property
+    def states(self) -> list[dict[Symbol, Expr]]:
+        """The model's values with those of the stars, for each positive equilibrium they give."""
+        found = located(self.model, self.point)
+        return [{**self.model.values, **{star(x): v for x, v in s.items()}} for s in found]
+
+    @cached_property
     def numbers(self) -> dict[Symbol, Expr] | None:
-        """The model's values with those of the stars, if they give a positive equilibrium."""
-        for state in located(self.model, self.point):
-            return {**self.model.values, **{star(x): value for x, value in state.items()}}
-        return None
+        """One of ``states``, a stable one if there is a choice."""
+        stable = filter(self.is_stable_at, self.states if len(self.states) > 1 else ())
+        return next(stable, next(iter(self.states), None))
+
+    def is_stable_at(self, state: Mapping[Symbol, Expr]) -> bool:
+        import numpy as np
+
+        roots = np.linalg.eigvals(np.array(self.drift.xreplace(state).tolist(), float))
+        return bool(roots.real.max() < -1e-10 * np.abs(roots).max())
+
+    @property
+    def result_type(self) -> type[Result]:
+        return AtImplicitEquilibrium if self.point.unknowns else Result
 
     def in_parameters(self, e: Expr) -> Expr:
         """Return an expression with the stars written out, and factored if they are rational."""
@@ -196,13 +213,8 @@ def describe(page: Derivation, near: Fluctuations) -> tuple[Symbol, Symbol]:
     d = fresh_symbol(model, "D", "B", "Q", avoid=[a, *_totals(model)])
     removing = [" The equilibrium equations remove ", *listed([*near.removed]), "."]
     page.say(
-        *(
-            "The deviations of ",
-            *listed(near.free),
-            " have the drift matrix ",
-            a,
-            ", which is the ",
-        ),
+        *("The deviations of ", *listed(near.free), " have the drift matrix ", a),
+        ", which is the ",
         *("Jacobian, and the noise matrix ", d, ", to which each jump adds its rate times the "),
         *("products of its steps.", *(removing if near.removed else [])),
     )

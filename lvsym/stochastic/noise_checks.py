@@ -9,11 +9,12 @@ from sympy import And, Expr, S, Symbol
 
 from lvsym.errors import NotApplicable
 from lvsym.model.conservation import reduction
-from lvsym.model.core import TIME, Model
+from lvsym.model.core import Model
 from lvsym.model.values import completed
 from lvsym.numeric.check import Comparison, Trial, compare
 from lvsym.printing.notation import cumulant, mean, star
 from lvsym.result import Result
+from lvsym.stochastic.moment_kinds import indices, moment_symbol
 
 if TYPE_CHECKING:
     from lvsym.deterministic.rest_points import RestPoint
@@ -36,19 +37,29 @@ class NumericalNoise:
         self.model = model = self._valued(trial, point)
         if not (states := located(model, point)):
             raise NotApplicable("at the model's values the equilibrium is not positive")
-        self.extra = {star(x): value for x, value in states[0].items()}
-        self.state = np.array([float(states[0][x]) for x in model.species])
+        self.basis = orth(changes_of(model).T)
+        vectors = [np.array([float(state[x]) for x in model.species]) for state in states]
+        chosen = int(np.argmin([self._growth(vector) for vector in vectors]))
+        self.extra = {star(x): value for x, value in states[chosen].items()}
+        self.state = vectors[chosen]
         self.changes, self.rates = changes_of(model), rates_at(model, self.state[:, None])[:, 0]
         self.jacobian = drift_slopes(model, self.state)
         if not np.isfinite(self.jacobian).all():
             raise NotApplicable("the rates are not defined on all sides of the equilibrium")
         self.whole_noise = self.changes.T * self.rates @ self.changes
-        self.basis = orth(self.changes.T)
         self.drift = self.basis.T @ self.jacobian @ self.basis
         self.noise = self.basis.T @ self.whole_noise @ self.basis
         self.roots = np.linalg.eigvals(self.drift)
         self.speed = float(np.abs(self.roots).max()) or 1.0
         self.stable = bool(self.roots.real.max() < -1e-7 * self.speed)
+
+    def _growth(self, state: Any) -> float:
+        import numpy as np
+
+        from lvsym.numeric.finite_law import drift_slopes
+
+        slopes = np.nan_to_num(drift_slopes(self.model, state))
+        return float(np.linalg.eigvals(self.basis.T @ slopes @ self.basis).real.max())
 
     def _valued(self, trial: Trial, point: "RestPoint") -> Model:
         """Pick any missing values again, so that the equilibrium is positive and stable."""
@@ -172,19 +183,42 @@ def check_in_time(
     point: "RestPoint | None", lag: Symbol, result: Result, trial: Trial
 ) -> Iterator[Comparison | str]:
     import numpy as np
-    from scipy.linalg import expm
 
-    from lvsym.numeric.finite_law import start_of
     from lvsym.numeric.true_law import how_far_off, true_law
 
     yield from _check_along_path(result, trial)
-    if point is None:
+    near = None if point is None else NumericalNoise(result, trial, point)
+    if near is not None:
+        yield from near.compare_matrices()
+        yield from _check_frozen(near, lag)
+        trial = replace(trial, model=near.model)
+    if result.model.formal:
         return
-    near = NumericalNoise(result, trial, point)
-    yield from near.compare_matrices()
-    species, size = near.model.species, len(near.drift)
-    if f"E[{species[0]}]" not in result:
-        return
+    truth = true_law(trial)
+    found = {"along the path": _followed(result, trial.model, truth.time)}
+    if near is not None:
+        moments = (m for m in found["along the path"] if m.name in result)
+        found["frozen"] = {m: np.real(near.value(m.name, t=truth.time)) for m in moments}
+    for how, values in found.items():
+        yield from (replace(c, what=f"{c.what}, {how},") for c in how_far_off(values, truth))
+
+
+def _followed(result: Result, model: Model, time: float) -> dict[Expr, float]:
+    """Integrate the equations along the path."""
+    from lvsym.stochastic.closed_system import ClosedSystem
+
+    symbols = [moment_symbol(model, "cumulant", n) for n in indices(len(model.species), 2)]
+    system = ClosedSystem(model, "cumulant", 2, {m: result[f"d {m}/dt"] for m in symbols})
+    return system.summary(system.at(time))
+
+
+def _check_frozen(near: NumericalNoise, lag: Symbol) -> Iterator[Comparison]:
+    import numpy as np
+    from scipy.linalg import expm
+
+    from lvsym.numeric.finite_law import start_of
+
+    result, species, size = near.result, near.model.species, len(near.drift)
     one, gap = np.eye(size), near.basis.T @ (start_of(near.model) - near.state)
     flow = np.zeros((size**2 + 1, size**2 + 1))
     flow[:-1] = np.c_[np.kron(near.drift, one) + np.kron(one, near.drift), near.noise.ravel()]
@@ -192,31 +226,28 @@ def check_in_time(
     def covariance_at(time: float) -> Any:
         return near.whole(expm(flow * time)[:-1, -1].reshape(size, size))
 
-    def stated(time: float) -> tuple[Any, Any]:
-        at = {TIME.name: time}
-        return [near.value(f"E[{x}]", **at) for x in species], near.matrix("{}", **at)
+    def compared(what: str, found: Any, expected: Any) -> Comparison:
+        if not np.isfinite(np.array(found, complex)).all():
+            raise NotApplicable("the model's values are a special case, which --set derives")
+        return compare(what, "a matrix exponential", found, expected, _TOLERANCE, 1e-6)
 
-    times, against = np.array([0.4, 2.3]) / near.speed, "a matrix exponential"
-    means, covariances = zip(*map(stated, times), strict=True)
-    if not np.isfinite(np.array(covariances, complex)).all():
-        raise NotApplicable("the model's values are a special case, which --set derives")
-    paths = [near.state + near.basis @ expm(near.drift * time) @ gap for time in times]
-    yield compare("The means", against, means, paths, _TOLERANCE, 1e-6)
-    expected = list(map(covariance_at, times))
-    yield compare("The covariances", against, covariances, expected, _TOLERANCE, 1e-6)
-    if f"growth Var[{species[0]}]" in result:
+    times, first = np.array([0.4, 2.3]) / near.speed, species[0]
+    if f"E[{first}]" in result:
+        found = [[near.value(f"E[{x}]", t=time) for x in species] for time in times]
+        paths = [near.state + near.basis @ expm(near.drift * time) @ gap for time in times]
+        yield compared("The means", found, paths)
+    if f"Var[{first}]" in result:
+        found = [near.matrix("{}", t=time) for time in times]
+        yield compared("The covariances", found, list(map(covariance_at, times)))
+    if f"growth Var[{first}]" in result:
         late = 2000 / near.speed
         slope = (covariance_at(2 * late) - covariance_at(late)) / late
-        yield compare("Their growth", against, near.matrix("growth {}"), slope, 2e-2)
-    if near.stable and f"C[{species[0]},{species[0]}]" in result:
-        found = [
-            [near.value(f"C[{x},{y}]", **{lag.name: times[1]}) for y in species] for x in species
-        ]
+        yield compare("Their growth", "their late slope", near.matrix("growth {}"), slope, 2e-2)
+    if near.stable and f"C[{first},{first}]" in result:
+        at = {lag.name: times[1]}
+        found = [[near.value(f"C[{x},{y}]", **at) for y in species] for x in species]
         lagged = near.whole(expm(near.drift * times[1]) @ near.covariance)
-        yield compare("The autocovariances", against, found, lagged, _TOLERANCE, 1e-6)
-    if not result.model.formal:
-        truth = true_law(replace(trial, model=near.model))
-        yield from how_far_off(near.moments(*map(np.real, stated(truth.time))), truth)
+        yield compared("The autocovariances", found, lagged)
 
 
 def _check_along_path(result: Result, trial: Trial) -> Iterator[Comparison]:

@@ -1,10 +1,11 @@
 """The topic ``noise_in_time``: the linear noise approximation from the start."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
+from typing import TypeVar
 
-from sympy import Add, Expr, Function, Matrix, S, Symbol
+from sympy import Add, Expr, Function, Matrix, RootSum, S, Symbol
 
 from lvsym.algebra.function_field import Ratio, TooLong
 from lvsym.derivation import Derivation
@@ -28,6 +29,8 @@ from lvsym.stochastic.near_equilibrium import (
 )
 from lvsym.stochastic.noise_checks import check_in_time
 
+T = TypeVar("T")
+
 _MOST_SPECIES = 12
 _MOST_SOLVED = 5
 
@@ -39,8 +42,8 @@ def noise_in_time(model: Model, at: str | None = None) -> Result:
     at an equilibrium the mean is ``x* + exp(A t) (x(0) - x*)``, and the covariance is the integral
     of ``exp(A u) D exp(A^T u)`` from 0 to ``t``. About a neutral centre it grows linearly. About a
     stable point the stationary autocovariance is ``exp(A tau) S``, for ``tau >= 0``. A species with
-    no start gets a symbol such as ``H_0``. The closed forms need a characteristic polynomial whose
-    irreducible factors, and those for the sums of two eigenvalues, have degree 1 or 2.
+    no start gets a symbol such as ``H_0``. Modes that are roots of an irreducible cubic, or
+    worse, give a ``RootSum`` if that is short, as it is once the parameters have numbers.
 
     at: the equilibrium, as in ``linear_noise``.
 
@@ -62,7 +65,9 @@ def noise_in_time(model: Model, at: str | None = None) -> Result:
         return page.result(partial(check_in_time, None, lag), APPROXIMATION)
     letters = describe(page, near)
     roots = _about_the_equilibrium(page, near, lag, [lag, *letters])
-    result = page.result(partial(check_in_time, near.point, lag), APPROXIMATION)
+    result = page.result(
+        partial(check_in_time, near.point, lag), APPROXIMATION, kind=near.result_type
+    )
     rule = {**{x: value.xreplace(near.stars) for x, value in roots.items()}, **near.stars}
     named = {k: v if k.startswith("starred") else v.xreplace(rule) for k, v in result.named.items()}
     return replace(result, named=named)
@@ -152,22 +157,17 @@ def _about_the_equilibrium(
 ) -> dict[Symbol, Expr]:
     """Write the solution, and return the square roots in which it is written."""
     frozen = _Frozen(near, avoid)
-    try:
-        if len(near.free) > _MOST_SOLVED:
-            raise TooLong
-        means, (covariances, secular) = frozen.means(), frozen.covariances()
-        stable = require_stable(page, near, "stationary autocovariance")
-        lagged = frozen.autocovariances() if stable else {}
-    except NoClosedForm:
-        page.warn("There is no closed form in time: the modes are roots of a cubic, or worse.")
-        return {}
-    except (TooLong, NotApplicable, ZeroDivisionError):
-        page.warn("The closed form in time is too long to be of use.")
-        return {}
+    stable = len(near.free) <= _MOST_SOLVED and require_stable(
+        page, near, "stationary autocovariance"
+    )
+    means = _attempt(page, frozen, "means", frozen.means) or {}
+    covariances, secular = _attempt(page, frozen, "covariances", frozen.covariances) or ({}, {})
+    lagged = stable and _attempt(page, frozen, "autocovariances", frozen.autocovariances)
     define_roots(page, frozen.laplace)
-    page.say("With both matrices frozen there, and from the start with no variance,")
+    if means or covariances:
+        page.say("With both matrices frozen there, and from the start with no variance,")
     show_if_short(page, means | covariances, "approx")
-    if "centre" in near.stability[1]:
+    if secular and "centre" in near.stability[1]:
         slopes = {m: plain(part).diff(TIME) for m, part in secular.items()}
         slopes = {m: near.local(slope) for m, slope in slopes.items()}
         page.say("Apart from oscillations, the covariances grow linearly, at these rates.")
@@ -179,17 +179,28 @@ def _about_the_equilibrium(
     return frozen.laplace.roots
 
 
+def _attempt(page: Derivation, frozen: _Frozen, what: str, solve: Callable[[], T]) -> T | None:
+    try:
+        if len(frozen.near.free) > _MOST_SOLVED:
+            raise TooLong
+        return solve()
+    except (NoClosedForm, TooLong, ZeroDivisionError):
+        page.warn(f"The {what} have no short closed form; numbers for parameters may give one.")
+        return None
+
+
 def _show_lagged(page: Derivation, lagged: dict[tuple[Symbol, Symbol], Expr], lag: Symbol) -> None:
     letter = fresh_name(page.model, "C", "R", "Gamma")
     page.say(
         *("In the stationary state, the covariance of the first species at time ", Add(TIME, lag)),
         *(" with the second at time ", TIME, " is"),
     )
+    shown = [f"C[{x},{y}]" for (x, y), e in lagged.items() if is_short(e) and not e.has(RootSum)]
     for (x, y), value in lagged.items():
         name, value = f"C[{x},{y}]", S(value).xreplace({TIME: lag})
-        if is_short(value):
+        if name in shown:
             page.define(name, Function(f"{letter}_{x}_{y}")(lag), value)
         else:
             page.keep(name, value)
-    if not all(map(is_short, lagged.values())):
+    if len(shown) < len(lagged):
         page.say("Those too long to print are held in the result and in its JSON.")

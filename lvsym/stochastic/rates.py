@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from sympy import Add, Tuple, exp
+from sympy import Add, Tuple
 
 from lvsym.derivation import Derivation
 from lvsym.model.conservation import reduction
@@ -43,23 +43,15 @@ def rates(model: Model) -> Result:
         page.say("These rates may be negative, so they define moments but no waiting times.")
     elif whole.has(TIME):
         page.say(
-            "The chain stays put over an interval with probability ",
-            *(exp(-fresh_symbol(model, "I", "A", avoid=[total])), ", where the exponent is the "),
-            *(
-                "integral of ",
-                total,
-                " over it. The probabilities are those at the time of a jump.",
-            ),
+            "The chance of staying put over an interval is the exponential of minus the ",
+            *("integral of ", total, " over it. The table's probabilities are those at the "),
+            "time of a jump.",
         )
     else:
         page.keep("holding time", 1 / whole)
         page.say(
-            *(
-                "The chain waits for an exponential time of mean ",
-                1 / total,
-                ", then takes a jump ",
-            ),
-            *("with the probability in the table. It stops where ", total, " is zero."),
+            *("The chain waits for an exponential time of mean ", 1 / total, ", then takes a "),
+            *("jump with the probability in the table. It stops where ", total, " is zero."),
         )
     _conservation_laws(page, model)
     return page.result(_check)

@@ -31,11 +31,13 @@ def check_solution(order: int, result: Result, trial: Trial) -> Iterator[Compari
         yield "The model's values are a special case, so the check moved each by a few per cent."
         trial = replace(trial, model=_moved(trial.model))
     model, time = trial.model, float(f"{1.5 * time_scale(trial.model):.1g}")
+    constant = not any(rate.has(TIME) for rate in model.expressions)
+    time = time if constant else min(time, 2.0)
     settles = holds(result.named.get("stationary when", S.true), model.values)
     limits = [m for m in statistics if settles and f"stationary {m.name}" in result.named]
     found = _values(result, model, in_time, "", time)
     at_rest = _values(result, model, limits, "stationary ", 0.0)
-    if (collocation := _Collocation.of(model, order, trial.seed)) is not None:
+    if constant and (collocation := _Collocation.of(model, order, trial.seed)) is not None:
         against = "a matrix exponential of the generator"
         for what, moments, values, when in (
             ("The moments", in_time, found, time),

@@ -2,7 +2,22 @@
 
 from functools import partial
 
-from sympy import Add, Dummy, Expr, Float, Function, I, Mul, Poly, Rational, S, Symbol, sqrt
+from sympy import (
+    Add,
+    Basic,
+    Dummy,
+    Expr,
+    Float,
+    Function,
+    Gt,
+    I,
+    Mul,
+    Poly,
+    Rational,
+    S,
+    Symbol,
+    sqrt,
+)
 
 from lvsym.algebra.function_field import FunctionField, Polynomial, Ratio, TooLong, solve_linear
 from lvsym.algebra.inequalities import holds, positive
@@ -50,12 +65,8 @@ def spectrum(model: Model, at: str | None = None) -> Result:
     if require_stable(page, near, "power spectrum"):
         page.say(
             *("At frequency ", omega, " the deviations answer the noise through the inverse of "),
-            *(
-                Ordered(I * omega, -a),
-                ". Multiplying ",
-                d,
-                " by this on the left, and by its conjugate ",
-            ),
+            *(Ordered(I * omega, -a), ". Multiplying ", d, " by this on the left, "),
+            "and by its conjugate ",
             "transpose on the right, gives the spectra on the diagonal:",
         )
         try:
@@ -64,7 +75,7 @@ def spectrum(model: Model, at: str | None = None) -> Result:
             raise NotApplicable("its closed form is too long to be of use") from None
     exact = has_affine_rates(model)
     check = partial(check_spectrum, near.point, omega)
-    return page.result(check, None if exact else APPROXIMATION)
+    return page.result(check, None if exact else APPROXIMATION, kind=near.result_type)
 
 
 class _Response:
@@ -154,14 +165,14 @@ def _peak(
     when, square = S.false, S.Zero
     if len(bottom) == 3 and len(top) == 1:
         square = field.expression(-bottom[1] / 2)
-        when = positive(square, near.known)
+        when = _positive(square, near)
     elif len(bottom) == 3:
         # (w + a) / (w^2 + b w + c) is highest where (w + a)^2 = a^2 - a b + c.
         a, (c, b, _) = top[0], bottom
         square = Ordered(
             sqrt(field.expression(a * a - a * b + c)), *Add.make_args(field.expression(-a))
         )
-        when = positive(field.expression(c - a * b), near.known)
+        when = _positive(field.expression(c - a * b), near)
     page.keep(f"has peak[{x}]", when.xreplace(near.stars))
     if when == S.false:
         page.say("The spectrum of ", x, " is highest at frequency zero: there is no quasi-cycle.")
@@ -172,6 +183,11 @@ def _peak(
         page.say(*proviso, "the" if proviso else "The", " spectrum of ", x, " has a peak, at")
         symbol = fresh_symbol(page.model, f"{response.omega}_{x}", positive=True)
         page.define(f"starred peak[{x}]", symbol, sqrt(square))
+
+
+def _positive(e: Expr, near: Fluctuations) -> Basic:
+    """The search for the sign of a long expression takes seconds, and seldom finds one."""
+    return positive(e, near.known) if is_short(e, most=60) else Gt(e, 0, evaluate=False)
 
 
 def _peak_in_numbers(

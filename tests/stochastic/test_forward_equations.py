@@ -47,6 +47,12 @@ def test_rates_that_depend_on_time_have_no_exponential_holding_time():
     assert "holding time" not in lvsym.rates(lvsym.parse(SEASONAL))
 
 
+def test_a_rate_that_does_not_vanish_with_its_reactant_is_an_assumption():
+    for rate, assumed in (("k*X^2", True), ("k*X*(X - 1)", False)):
+        assumptions = lvsym.master(lvsym.parse(f"2 X -> ; {rate}")).assumptions
+        assert any("below zero" in each for each in assumptions) == assumed
+
+
 def test_the_master_equation_has_a_gain_for_each_of_the_four_jumps():
     model = lvsym.load("stochastic-lotka-volterra")
     result = lvsym.master(model)

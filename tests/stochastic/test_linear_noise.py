@@ -80,6 +80,28 @@ def test_a_food_chain_solves_the_lyapunov_equation_of_its_jumps():
     assert found == pytest.approx([*expected[0], expected[2, 2]], rel=1e-10)
 
 
+def test_an_equilibrium_with_no_closed_form_is_solved_for_at_each_point():
+    result = lvsym.linear_noise(lvsym.parse("-> X; a/(1 + X^2)\nX -> ; X\na = 10"))
+    # The rest points are 2 and 3, where the variance is X/(1 + 2 X^2/(1 + X^2)).
+    assert result.lambdify("Var[X]")(a=[10, 30]) == pytest.approx([10 / 13, 15 / 14], rel=1e-10)
+
+
+def test_with_several_roots_the_equilibrium_has_to_be_named():
+    bistable = "-> X; a + 6*X^2\nX -> ; 11*X + X^3\na = 6"
+    variance = lvsym.linear_noise(lvsym.parse(bistable)).lambdify("Var[X]")
+    assert [variance(X_star=1), variance(X_star=3)] == pytest.approx([12 / 2, 60 / 2])
+    with pytest.raises(lvsym.LvsymError, match="3 positive equilibria"):
+        variance()
+
+
+def test_a_food_chain_in_time_is_a_sum_over_the_roots_of_a_cubic():
+    model = lvsym.parse(FOOD_CHAIN)
+    result = lvsym.noise_in_time(model.substituted(model.values))
+    late = result.lambdify("Var[C]")(t=2000)
+    assert late == pytest.approx(lvsym.linear_noise(model).lambdify("Var[C]")(), rel=1e-9)
+    assert result.lambdify("E[P]")(t=1e-9) == pytest.approx(20)
+
+
 @pytest.mark.parametrize("topic", [lvsym.linear_noise, lvsym.spectrum])
 def test_a_neutral_centre_has_nothing_stationary_and_says_why(topic):
     result = topic(lvsym.parse(CENTRE))

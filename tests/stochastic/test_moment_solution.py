@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from hypothesis import given, settings
-from sympy import Rational, exp
+from sympy import Rational, exp, sin
 
 import lvsym
 from tests.stochastic.small_chain import (
@@ -72,11 +72,35 @@ def test_a_conserved_cycle_oscillates_as_its_master_equation_does():
     assert found == pytest.approx([means[0], means[2], covariance[1, 1], covariance[0, 2]], 1e-10)
 
 
-def test_modes_that_solve_a_cubic_leave_the_limits_and_a_warning():
-    ring = "-> A; 1\nA -> B; 2*A\nB -> C; 3*B\nC -> A; 5*C\nC -> ; C\nA = 0; B = 0; C = 0"
-    result = lvsym.moment_solution(lvsym.parse(ring))
-    assert "E[A]" not in result and "degree 3" in result.warnings[0]
-    assert (result["stationary E[A]"], result["stationary Var[A]"]) == (3, 3)
+def test_modes_that_solve_a_cubic_are_summed_over_its_roots():
+    ring = "A -> B; 2*A\nB -> C; 3*B\nC -> A; 5*C\nC -> ; d*C\nA = 3; B = 0; C = 1; d = 1"
+    model = lvsym.parse(ring)
+    result, (means, covariance) = lvsym.moment_solution(model), SmallChain(model, 4).moments(0.7)
+    found = at(result, ["E[A]", "Var[B]", "Cov[A,C]"], t=0.7)
+    assert found == pytest.approx([means[0], covariance[1, 1], covariance[0, 2]], rel=1e-10)
+    assert result["stationary E[A]"] == 0
+
+
+def test_seasonal_arrivals_from_nothing_are_poisson_and_solve_their_equation():
+    model = lvsym.parse("-> n; a*t*sin(w*t)^2\nn -> ; d*n\nn = 0")
+    result, (a, w, d, t) = lvsym.moment_solution(model), symbols_of(model, "a w d t")
+    mean = result["E[n]"]
+    assert_identical(mean.diff(t) + d * mean, a * t * sin(w * t) ** 2)
+    assert_identical(mean.subs(t, 0), 0)
+    assert_identical(result["Var[n]"], mean)
+
+
+def test_deaths_that_quicken_with_time_leave_binomial_survivors():
+    result = lvsym.moment_solution(lvsym.parse("A -> B; 2*t*A\nA = 6; B = 0"))
+    alive = np.exp(-1)
+    found = at(result, ["E[B]", "Cov[A,B]"], t=1)
+    assert found == pytest.approx([6 * (1 - alive), -6 * alive * (1 - alive)], rel=1e-9)
+    assert result.check().ok and corrupted(result, "Var[B]").check().failed
+
+
+def test_changing_rates_that_feed_back_are_refused():
+    with pytest.raises(lvsym.LvsymError, match="feed back"):
+        lvsym.moment_solution(lvsym.parse("A -> B; t*A\nB -> A; B\nB -> ; B"))
 
 
 def test_prey_of_predators_that_only_die_have_an_exact_mean():
