@@ -1,9 +1,10 @@
 """The characteristic function of a rest point of delay equations, and its imaginary roots."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 
-from sympy import Add, Basic, Dummy, Expr, ImmutableMatrix, Or, S, Symbol, exp, sqrt, zeros
+from sympy import Add, Basic, Dummy, Expr, ImmutableMatrix, Or, Poly, S, Symbol, exp, sqrt, zeros
 
 from lvsym.algebra.factors import coefficients_in, factored, factors
 from lvsym.algebra.inequalities import conjunction, positive
@@ -97,14 +98,25 @@ class Circle:
         return Or(positive(-c, known), two)
 
 
-def delayed_factor(function: Expr, s: Symbol, z: Symbol) -> tuple[Expr, Expr] | None:
-    """Return ``P`` (monic) and ``Q``, if just one factor holds ``z`` and it is ``P + Q z``."""
-    holders = [f for f, _ in factors(function)[1] if f.has(z)]
-    parts = coefficients_in(holders[0], z) if len(holders) == 1 else None
-    if parts is None or len(parts) != 2:
+def delayed_factor(
+    function: Expr, s: Symbol, marks: Mapping[Kernel, Symbol]
+) -> tuple[Expr, Expr, Expr] | None:
+    """Return ``P`` (monic), ``Q`` and ``lag``, if one factor is ``P + Q exp(-s lag)``.
+
+    ``marks`` stand for the transforms of discrete delays, and no other factor may hold them. Round
+    a single loop the delays add up, so that ``lag`` may be a sum of several.
+    """
+    holders = [f for f, _ in factors(function)[1] if f.has(*marks.values())]
+    if len(holders) != 1 or any(kernel.shape is not None for kernel in marks):
         return None
-    leading = (coefficients_in(parts[0], s) or (S.One,))[-1]
-    return parts[0] / leading, parts[1] / leading
+    terms = dict(Poly(holders[0], *marks.values(), domain="EX").terms())
+    p = terms.pop((0,) * len(marks), None)
+    if p is None or len(terms) != 1:
+        return None
+    ((powers, q),) = terms.items()
+    leading = (coefficients_in(p, s) or (S.One,))[-1]
+    lag = Add(*(k * kernel.lag for k, kernel in zip(powers, marks, strict=True)))
+    return p / leading, q / leading, factored(lag)
 
 
 def circle(p: Expr, q: Expr, s: Symbol, w: Symbol) -> Circle:

@@ -63,13 +63,19 @@ def boundary(coefficients: Sequence[Expr]) -> Boundary:
 
 
 def crossings(
-    edge: Boundary, parameter: Symbol, model: Model, point: RestPoint, longest: float
+    edge: Boundary,
+    parameter: Symbol,
+    model: Model,
+    point: RestPoint,
+    longest: float,
+    degree: int = 2,
 ) -> tuple[list[Crossing], bool]:
     """Return the thresholds with closed forms, and whether they are proved to be all.
 
-    Factors of more than ``longest`` operations are not tried.
+    Factors of more than ``longest`` operations, or above ``degree`` in it, are not tried.
     """
-    determinant, unknown, before = factored(point.at(edge.determinant)), parameter, ()
+    determinant, unknown = factored(point.at(edge.determinant)), parameter
+    before: Steps = ()
     if any(e.has(parameter) for e in point.implicit):
         # Follow the branch by its unknown species, for which the parameter may be solved.
         branches = _roots(point.implicit[0], parameter) if len(point.unknowns) == 1 else None
@@ -80,14 +86,12 @@ def crossings(
     slope = determinant.diff(unknown) / _put(parameter, before).diff(unknown)
     found, complete = [], True
     for factor, power in factors(determinant)[1]:
-        if (
-            power < 0
-            or not factor.has(unknown)
-            or 0 not in possible_signs(factor, model.assumptions)
-        ):
+        if power < 0 or not factor.has(unknown):
             continue
-        roots = _roots(factor, unknown) if power == 1 and factor.count_ops() <= longest else None
-        complete &= roots is not None
+        tried = power == 1 and factor.count_ops() <= longest
+        roots = _roots(factor, unknown, degree) if tried else None
+        if roots is None and complete:
+            complete = 0 not in possible_signs(factor, model.assumptions)
         for steps, needs in roots or ():
             steps = before + steps
             when = _conditions(edge, steps, needs, model, point)
@@ -103,7 +107,7 @@ def _put(e: Expr, steps: Steps) -> Expr:
     return e
 
 
-def _roots(f: Expr, x: Symbol) -> list[tuple[Steps, tuple[Expr, ...]]] | None:
+def _roots(f: Expr, x: Symbol, degree: int = 2) -> list[tuple[Steps, tuple[Expr, ...]]] | None:
     """Solve what is linear or quadratic in a power of ``x``; say what must then be positive."""
     holders = [g for g in generators(f) if g.has(x)]
     if len(holders) != 1 or (holders[0] != x and not (x.is_positive and holders[0].is_Pow)):
@@ -116,7 +120,7 @@ def _roots(f: Expr, x: Symbol) -> list[tuple[Steps, tuple[Expr, ...]]] | None:
     parts, exponent = parts[::stride], exponent * stride
     if len(parts) == 2:
         values, needs = [factored(-parts[0] / parts[1])], []
-    elif len(parts) == 3:
+    elif len(parts) == 3 and degree > 1:
         discriminant = factored(parts[1] ** 2 - 4 * parts[0] * parts[2])
         values = [(-parts[1] + side * sqrt(discriminant)) / (2 * parts[2]) for side in (-1, 1)]
         needs = [discriminant]
@@ -136,7 +140,7 @@ def _conditions(
 ) -> Basic:
     moved = {symbol for symbol, _ in steps}
     known = [a for a in model.assumptions if not a.free_symbols & moved]
-    conditions = []
+    conditions: list[Basic] = []
     for quantity, strict in _quantities(edge, steps, needs, model, point):
         if is_undefined(quantity):
             return S.false

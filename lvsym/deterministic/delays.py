@@ -1,6 +1,6 @@
-"""Stability under delays: the characteristic equation, the crossing frequency, the critical delay."""
+"""Stability under delays: the characteristic equation, the crossing and the critical delay."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -12,7 +12,6 @@ from sympy import (
     Expr,
     Function,
     ImmutableMatrix,
-    Rational,
     S,
     Symbol,
     acos,
@@ -20,6 +19,7 @@ from sympy import (
     lambdify,
     pi,
     sqrt,
+    to_nnf,
 )
 
 from lvsym.algebra.factors import coefficients_in, factored
@@ -32,29 +32,26 @@ from lvsym.deterministic.characteristic import (
     Kernel,
     circle,
     delayed_factor,
-    delayed_sides,
     determinant,
     linear_parts,
 )
 from lvsym.deterministic.crossings import boundary, crossings
+from lvsym.deterministic.delay_checks import check_delays
 from lvsym.deterministic.equilibria import named_parameter
 from lvsym.deterministic.hurwitz import stability_quantities, stable_when
 from lvsym.deterministic.neighbourhood import (
-    Setting,
     facts,
+    oriented,
     own_setting,
+    say_values,
     shorter,
     smooth_jacobian,
     state_point,
-    trial_setting,
 )
 from lvsym.deterministic.rest_points import RestPoint, chosen_point
 from lvsym.errors import LvsymError, NotApplicable
-from lvsym.model.conservation import reduction
 from lvsym.model.core import Delay, Model
-from lvsym.numeric.check import Comparison, Trial, compare
-from lvsym.numeric.delayed import Memory, rightmost_eigenvalue, speed_bound
-from lvsym.numeric.differences import derivatives
+from lvsym.numeric.delayed import Memory, speed_bound
 from lvsym.numeric.winding import first_instability
 from lvsym.printing.notation import Ordered
 from lvsym.result import Result
@@ -85,7 +82,7 @@ class _Linear:
 def delays(
     model: Model, parameter: str | None = None, at: str | Mapping[str, str] | None = None
 ) -> Result:
-    """Give the characteristic equation of a delayed model, and the delay at which it turns unstable.
+    """Give the characteristic equation of a delayed model, and the delay that destabilises it.
 
     Deviations ``exp(s t)`` obey ``det(s I - A - sum_j B_j K_j(s)) = 0``, where ``K(s)`` is
     ``exp(-s tau)`` for ``delay(x, tau)`` and ``(1 + s tau/k)^(-k)`` for ``delay(x, tau, k)``. The
@@ -113,7 +110,7 @@ def delays(
     _show_characteristic(page, linear)
     page.say("Without delay the equilibrium is ", *_stable_if(undelayed), ".")
     page.keep("stable without delay", undelayed)
-    varied = _varied(model, list(delayed), parameter)
+    varied = _varied(linear, parameter)
     if not factored(point.at(linear.marked)).has(*marks.values()):
         page.say("The delay drops out of this equation, and so does not alter stability.")
     elif varied is None:
@@ -122,7 +119,7 @@ def delays(
         named, linear = _with_symbolic_lag(page, linear, varied)
         if not (_discrete(page, linear, named, undelayed) or _gamma(page, linear, named)):
             _search(page, linear, named, varied)
-    return page.result(partial(_check, point, linear.s, varied))
+    return page.result(partial(check_delays, point, linear.s, varied))
 
 
 def _stable_if(condition: Basic) -> list[Basic | str]:
@@ -131,15 +128,19 @@ def _stable_if(condition: Basic) -> list[Basic | str]:
     return ["stable when ", condition]
 
 
-def _varied(model: Model, kernels: list[Kernel], name: str | None) -> Expr | None:
-    """Return the parameter that sets the delay, or else the one delay that there is."""
-    lags, chosen = {kernel.lag for kernel in kernels}, named_parameter(model, name)
+def _varied(linear: _Linear, name: str | None) -> Expr | None:
+    """Return the parameter that sets the delay, or else the one delay that there is in effect."""
+    lags, chosen = {kernel.lag for kernel in linear.marks}, named_parameter(linear.model, name)
     symbols = set().union(*(lag.free_symbols for lag in lags))
     if chosen is not None and chosen not in symbols:
-        raise LvsymError(f"'{chosen}' is not in a delay; the delays are {sorted(lags, key=str)}")
+        listed = ", ".join(sorted(map(str, lags)))
+        raise LvsymError(f"'{chosen}' is not in a delay; the delays are {listed}")
     if chosen is not None or (len(symbols) == 1 and all(lag.is_polynomial() for lag in lags)):
         return chosen or symbols.pop()
-    return lags.pop() if len(lags) == 1 else None
+    if len(lags) == 1:
+        return lags.pop()
+    loop = delayed_factor(linear.marked, linear.s, linear.marks)
+    return loop and loop[2]
 
 
 def _with_symbolic_lag(page: Abbreviated, linear: _Linear, varied: Expr) -> tuple[Symbol, _Linear]:
@@ -148,8 +149,9 @@ def _with_symbolic_lag(page: Abbreviated, linear: _Linear, varied: Expr) -> tupl
         return varied, linear
     tau = page.letter("tau", "T", positive=True)
     page.say("Let ", tau, " be the delay, which in the model is ", varied, ".")
-    delayed = {replace(kernel, lag=tau): matrix for kernel, matrix in linear.delayed.items()}
-    marks = {replace(kernel, lag=tau): z for kernel, z in linear.marks.items()}
+    new = {kernel: replace(kernel, lag=kernel.lag / varied * tau) for kernel in linear.marks}
+    delayed = {new[kernel]: matrix for kernel, matrix in linear.delayed.items()}
+    marks = {new[kernel]: z for kernel, z in linear.marks.items()}
     return tau, replace(linear, delayed=delayed, marks=marks)
 
 
@@ -159,7 +161,10 @@ def _collected(e: Expr, variables: list[Symbol], point: RestPoint) -> Expr:
         return tidy(shorter(e, point))
     parts = coefficients_in(e, variables[0]) or ()
     terms = [_collected(a, variables[1:], point) * variables[0] ** k for k, a in enumerate(parts)]
-    return Ordered(*(terms if variables[1:] else terms[::-1]))
+    if not variables[1:]:
+        return Ordered(*terms[::-1])
+    first, *rest = terms or [S.Zero]
+    return Ordered(*(first.args if isinstance(first, Ordered) else [first]), *rest)
 
 
 def _show_characteristic(page: Abbreviated, linear: _Linear) -> None:
@@ -177,17 +182,18 @@ def _show_characteristic(page: Abbreviated, linear: _Linear) -> None:
 
 def _discrete(page: Abbreviated, linear: _Linear, tau: Symbol, undelayed: Basic) -> bool:
     """Treat ``P(s) + Q(s) exp(-s tau)``; return whether the critical delay has a closed form."""
-    (kernel, z), *others = linear.marks.items()
     point, written = linear.point, linear.point.at(linear.marked)
-    factor = kernel.lag / tau
-    moves = any(e.has(tau) for e in (written, factor, point.positive_when, *point.implicit))
-    if others or kernel.shape is not None or moves or not factor.is_positive:
+    loop = delayed_factor(linear.marked, linear.s, linear.marks)
+    loop = loop or delayed_factor(written, linear.s, linear.marks)
+    if loop is None:
         return False
-    pair = delayed_factor(linear.marked, linear.s, z) or delayed_factor(written, linear.s, z)
-    if pair is None:
+    p, q, lag = loop
+    factor = factored(lag / tau)
+    moves = any(e.has(tau) for e in (written, factor, point.positive_when, *point.implicit))
+    if moves or not factor.is_positive:
         return False
     w, omega = Dummy("w", positive=True), page.letter("omega", "Omega", positive=True)
-    shown = circle(*pair, linear.s, w)
+    shown = circle(p, q, linear.s, w)
     shown = replace(shown, modulus=tuple(tidy(shorter(c, point)) for c in shown.modulus))
     page.say("A root ", Eq(linear.s, S.ImaginaryUnit * omega, evaluate=False), " needs")
     terms = [c * omega ** (2 * k) for k, c in enumerate(shown.modulus)]
@@ -198,7 +204,7 @@ def _discrete(page: Abbreviated, linear: _Linear, tau: Symbol, undelayed: Basic)
     when = replace(shown, modulus=tuple(factored(point.at(c)) for c in shown.modulus)).has_root(
         known
     )
-    always = conjunction([undelayed, ~when], known)
+    always = conjunction([undelayed, to_nnf(~when, simplify=False)], known)
     page.keep("stable for every delay", always)
     page.keep("when", when)
     if when == S.false:
@@ -206,47 +212,55 @@ def _discrete(page: Abbreviated, linear: _Linear, tau: Symbol, undelayed: Basic)
         return True
     if always != S.false:
         page.say("With no positive root it is stable for every delay; that is when ", always, ".")
-    page.say(
-        *(() if when == S.true else ("Where ", when, ", a")),
-        "A" * (when == S.true)
-        + " growing delay moves a pair of roots to the right at the frequency",
-    )
-    _first_crossing(page, linear, shown, w, omega, tau, (*known, when))
+    opening = ("A",) if when == S.true else ("Where ", when, ", a")
+    page.say(*opening, " growing delay moves a pair of roots to the right at the frequency")
+    angle = _crossing_angle(page, point, shown, w, omega, (*known, when))
+    page.say("It first does so at the critical delay")
+    critical = page.letter(f"{tau}_c", f"{tau}_h", real=True)
+    page.display("critical_delay", critical, angle / factor)
+    page.say("An equilibrium that is stable without delay stays so below this, and not just above.")
+    _say_values(page, point, when, {critical: angle / factor, omega: omega})
     return True
 
 
-def _first_crossing(
+def _say_values(page: Abbreviated, point: RestPoint, when: Basic, values: dict[Expr, Expr]) -> None:
+    setting = own_setting(page.model, point)
+    exists = setting.holds(when) if setting else None
+    if setting and exists:
+        say_values(page, setting, values)
+    elif exists is False:
+        page.say("At the model's values there is no such delay.")
+
+
+def _crossing_angle(
     page: Abbreviated,
-    linear: _Linear,
+    point: RestPoint,
     shown: Circle,
     w: Symbol,
     omega: Symbol,
-    tau: Symbol,
     known: tuple[Basic, ...],
-) -> None:
-    root, point = shown.largest_root, linear.point
-    rational = factored(point.at(root)).is_rational_function()
+) -> Expr:
+    """Show the frequency, and return the least ``lag`` with ``exp(-i omega lag) = -P / Q``."""
+    root = shown.largest_root
+    rational = len(shown.modulus) == 2 or factored(point.at(root)).is_rational_function()
     square = shorter(root, point) if rational else omega**2
-    frequency = sqrt(tidy(square)) if rational else sqrt(root)
+    frequency = sqrt(oriented(square, known)) if rational else sqrt(root)
     page.abbreviate("omega", omega, frequency, derived=True)
-    cosine, sine = (
-        tidy(shorter(e.xreplace({w: square}), point)) for e in (shown.cosine, shown.sine)
-    )
+    cosine, sine = (shorter(e.xreplace({w: square}), point) for e in (shown.cosine, shown.sine))
     if is_nonnegative(point.at(sine), known):
-        angle = acos(cosine)
-    else:
-        angle = pi - atan2(sine * omega, -cosine)
-    page.say("It first does so at the critical delay")
-    (kernel,) = linear.marks
-    value = angle / (frequency if cosine.is_number else omega) * tau / kernel.lag
-    page.display("critical_delay", page.letter(f"{tau}_c", f"{tau}_h", real=True), value)
-    page.say("An equilibrium that is stable without delay stays so below this, and not just above.")
+        return acos(oriented(cosine, known)) / (frequency if cosine.is_number else omega)
+    # Only the direction of the pair counts, so a common positive factor can go.
+    common = sine / factored(sine / cosine).as_numer_denom()[0] if cosine != 0 else S.One
+    side = sign_of(factored(point.at(common)), known)
+    scale = side * common if side else S.One
+    return (pi - atan2(oriented(sine / scale) * omega, oriented(-cosine / scale))) / omega
 
 
 def _gamma(page: Abbreviated, linear: _Linear, tau: Symbol) -> bool:
     """Gamma kernels of whole shape give a polynomial; return whether that settles the matter."""
     shapes = [kernel.shape for kernel in linear.marks]
-    if not all(k is not None and k.is_Integer for k in shapes) or sum(shapes) > _MOST_STAGES:
+    stages = sum(k if k is not None and k.is_Integer else S.Infinity for k in shapes)
+    if stages > _MOST_STAGES:
         return False
     model, point, known = linear.model, linear.point, facts(linear.model, linear.point)
     top = factored(linear.transformed(point.at(linear.marked))).as_numer_denom()[0]
@@ -271,11 +285,15 @@ def _gamma(page: Abbreviated, linear: _Linear, tau: Symbol) -> bool:
     page.keep("when", crossing.when)
     where = () if crossing.when == S.true else (", where ", crossing.when, ",")
     page.say("Stability is lost", *where, " at the critical delay, and with the frequency,")
-    page.display(
-        "critical_delay", page.letter(f"{tau}_c", f"{tau}_h", real=True), tidy(crossing.value)
-    )
-    frequency = sqrt(tidy(crossing.at(edge.frequency_squared)))
-    page.display("omega", page.letter("omega", "Omega", positive=True), frequency)
+    critical = page.letter(f"{tau}_c", f"{tau}_h", real=True)
+    omega, known = page.letter("omega", "Omega", positive=True), (*known, crossing.when)
+    values = {
+        critical: oriented(crossing.value, known),
+        omega: sqrt(oriented(crossing.at(edge.frequency_squared), known)),
+    }
+    page.display("critical_delay", critical, values[critical])
+    page.display("omega", omega, values[omega])
+    _say_values(page, point, crossing.when, values)
     return True
 
 
@@ -313,88 +331,3 @@ def _search(page: Abbreviated, linear: _Linear, tau: Symbol, varied: Expr) -> No
         page.say(opening, "a search finds it stable as far as ", tau, f" = {scan.reach:.3g}.")
     else:
         page.say(opening, "the equilibrium is not feasible and stable even at short delays.")
-
-
-def _memories(
-    setting: Setting, point: RestPoint, varied: Expr | None, value: float | None
-) -> list[Memory]:
-    """Linearise by finite differences, with the varied delay at ``value`` if that is given."""
-    rule = {} if value is None or varied is None else {varied: Rational(value)}
-    values = {**setting.model.values, **{p: v for p, v in rule.items() if p.is_Symbol}}
-    free, (rights, copies) = reduction(setting.model).free, delayed_sides(setting.model)
-    state = [point.values[x].xreplace({**setting.point, **values}) for x in free]
-    places = {x: v for past in (free, *copies.values()) for x, v in zip(past, state, strict=True)}
-    slopes = derivatives([setting.concrete(f).xreplace(values) for f in rights], places, 1)
-    instant, *delayed = np.split(slopes, len(copies) + 1, axis=1)
-    return [Memory(instant, 0.0)] + [
-        Memory(
-            matrix,
-            float(rule.get(kernel.lag, kernel.lag).xreplace(values)),
-            None if kernel.shape is None else float(kernel.shape.xreplace(values)),
-        )
-        for kernel, matrix in zip(copies, delayed, strict=True)
-    ]
-
-
-def _pencil(memories: list[Memory], s: complex) -> complex:
-    """Return the characteristic determinant, with each gamma kernel integrated numerically."""
-    import mpmath
-
-    total = s * np.eye(len(memories[0].matrix))
-    for m in memories:
-        weight = np.exp(-s * m.lag)
-        if m.shape is not None:
-            k, rate = m.shape, 1 + s * m.lag / m.shape
-            # With u = v^(1/k) the density has no singularity at 0.
-            power = 1 / min(k, 1)
-            density = partial(_gamma_density, k, rate, power)
-            weight = complex(mpmath.quad(density, mpmath.linspace(0, 40 + 3 * k, 30)))
-        total = total - weight * m.matrix
-    return complex(np.linalg.det(total))
-
-
-def _gamma_density(k: float, rate: complex, power: float, v: float) -> complex:
-    import mpmath
-
-    return power * v ** (power * k - 1) * mpmath.exp(-rate * v**power) / mpmath.gamma(k)
-
-
-def _check(
-    point: RestPoint, s: Symbol, varied: Expr | None, result: Result, trial: Trial
-) -> Iterator[Comparison | str]:
-    """Compare with a finite-difference linearisation, and its eigenvalues by collocation."""
-    setting = trial_setting(trial, point)
-    yield from setting.notes
-    memories = _memories(setting, point, None, None)
-    speed = speed_bound(memories) or 1.0
-    slow = min(speed, 1 / (max(m.lag for m in memories) or 1e-300))
-    samples = [slow * (0.3 + 0.9j), slow * (1.1 + 0.4j)]
-    found = [setting.number(result["characteristic"], {s: z}) for z in samples]
-    expected = [_pencil(memories, z) for z in samples]
-    yield compare("the characteristic function", "finite differences", found, expected, 1e-7)
-
-    def growth(here: Setting, value: float | None) -> complex:
-        return rightmost_eigenvalue(_memories(here, point, varied, value))
-
-    if "critical_delay" in result:
-        wanted = [result.get("when", S.true), result["stable without delay"]]
-        there = trial_setting(trial, point, [c for c in wanted if c != S.false])
-        if there.holds(wanted[0]):
-            yield from (note for note in there.notes if note not in setting.notes)
-            delay, omega = there.number([result["critical_delay"], result["omega"]])
-            critical = _memories(there, point, varied, delay)
-            size = omega ** len(memories[0].matrix)
-            yield compare("the crossing", "a root", _pencil(critical, 1j * omega), 0, 1e-6, size)
-            if there.holds(wanted[1]) and not any((m.shape or 0) % 1 for m in memories):
-                yield compare("the crossing", "collocation", 1j * omega, growth(there, delay), 1e-6)
-                early = sum(growth(there, delay * part).real > 0 for part in (0.2, 0.6, 0.95))
-                yield compare("stability below the critical delay", "collocation", early, 0, 0)
-    claims = [("stable", None), *(("stable for every delay", k / speed) for k in (0.3, 3, 30))]
-    wrong = []
-    for name, value in claims:
-        claim = setting.holds(result[name]) if name in result else None
-        if claim or (claim is False and value is None):
-            rate = growth(setting, value).real
-            wrong.append(abs(rate) > 1e-7 * speed and claim != (rate < 0))
-    if wrong:
-        yield compare("the conditions for stability", "collocation", sum(wrong), 0, 0)

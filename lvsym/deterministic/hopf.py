@@ -20,7 +20,11 @@ from lvsym.deterministic.hurwitz import characteristic_coefficients
 from lvsym.deterministic.neighbourhood import (
     Setting,
     facts,
+    in_stars,
+    is_long,
+    oriented,
     own_setting,
+    say_values,
     shorter,
     smooth_jacobian,
     state_point,
@@ -55,7 +59,7 @@ def hopf(
     ``d|z|/dt = Re(s) |z| + omega l_1 |z|^3``. The cycle is stable if ``l_1 < 0``.
 
     ``parameter`` is the one to solve for, in numbers if there is no closed form; by default, each
-    that has a short one. ``at`` names the equilibrium.
+    in which the condition is linear, or else quadratic. ``at`` names the equilibrium.
 
     The result has ``Delta``; ``threshold[K]`` for each parameter; and for the first of them
     ``threshold``, ``when`` (the conditions for it to exist), ``omega``, ``period``, ``l_1`` and,
@@ -67,7 +71,7 @@ def hopf(
     if not 2 <= len(reduction(model).free) <= _MOST_SPECIES:
         raise NotApplicable(f"it needs from 2 to {_MOST_SPECIES} species that vary independently")
     point = chosen_point(model, at)
-    edge = _possible_boundary(model, point)
+    edge = _possible_boundary(model, in_stars(point))
     page = Abbreviated(model, "Hopf bifurcation")
     state_point(page, point)
     _state_criterion(page, edge, point)
@@ -76,7 +80,7 @@ def hopf(
         raise NotApplicable(f"no admissible value of {chosen} gives a Hopf bifurcation")
     if chosen is not None and not found:
         found = _in_numbers(page, edge, chosen, point)
-    elif not found:
+    elif not found and model.parameters:
         page.say("No threshold has a short closed form; name a parameter to have one solved for.")
     elif chosen is not None and not complete:
         page.warn(f"There may be further thresholds in {chosen}, which have no closed form.")
@@ -112,7 +116,7 @@ def _state_criterion(page: Abbreviated, edge: Boundary, point: RestPoint) -> Non
     page.say(
         f"A pair of eigenvalues crosses the imaginary axis where {what}, ", delta, ", vanishes:"
     )
-    page.display("Delta", delta, tidy(shorter(edge.determinant, point)))
+    page.display("Delta", delta, oriented(shorter(edge.determinant, point)))
 
 
 def _thresholds(
@@ -120,18 +124,31 @@ def _thresholds(
 ) -> tuple[list[Crossing], bool]:
     """Return the thresholds, first those that exist at the model's values and are short."""
     if chosen is not None:
-        found, complete = crossings(edge, chosen, model, point, float("inf"))
+        found, complete = _solved(edge, chosen, model, point, 4 * LONGEST_SHOWN, 2)
     else:
+        found, complete = [], False
         tried = [p for p in model.parameters if not p.is_integer]
-        each = [crossings(edge, p, model, point, LONGEST_SHOWN / 2)[0] for p in tried]
-        found, complete = [crossing for some in each for crossing in some], False
+        for degree in (1, 2):
+            if not found:
+                each = [_solved(edge, p, model, point, LONGEST_SHOWN / 2, degree) for p in tried]
+                found = [crossing for some, _ in each for crossing in some]
 
-    def rank(crossing: Crossing) -> tuple[bool, bool, int]:
+    def rank(crossing: Crossing) -> tuple[bool, bool, bool, int]:
         value = crossing.value
         absent = holds(crossing.when, model.values) is False
-        return absent, not value.is_rational_function(), value.count_ops()
+        starred = value.has(*map(star, model.species))
+        return absent, starred, not value.is_rational_function(), value.count_ops()
 
     return sorted(found, key=rank), complete
+
+
+def _solved(
+    edge: Boundary, p: Symbol, model: Model, point: RestPoint, longest: float, degree: int
+) -> tuple[list[Crossing], bool]:
+    """A long equilibrium stays in stars, which serves for a parameter that does not move it."""
+    if is_long(point) and any(e.has(p) for e in (*point.values.values(), *point.implicit)):
+        return [], False
+    return crossings(edge, p, model, in_stars(point), longest, degree)
 
 
 def _in_numbers(
@@ -178,7 +195,7 @@ def _list_thresholds(
         if leading:
             page.keep(f"threshold{mark}", crossing.value)
             page.keep(f"when{mark}", crossing.when)
-            _describe_cycle(page, crossing, edge, point, mark)
+            _describe_cycle(page, short, crossing, edge, point, mark)
         listed.append((name, crossing, mark if leading else None))
     return listed
 
@@ -203,41 +220,68 @@ def _provided(when: Basic) -> list[Part]:
 
 def _show(page: Abbreviated, name: str, left: Symbol, value: Expr, crossing: Crossing) -> None:
     if crossing.exact:
-        page.display(name, left, tidy(value))
+        page.display(name, left, _neat(page, value, crossing))
     else:
         page.show_number(name, left, value)
 
 
+def _neat(page: Abbreviated, value: Expr, crossing: Crossing) -> Expr:
+    if not crossing.exact or not value.is_rational_function():
+        return tidy(value) if value.is_Add and value.count_ops() <= LONGEST_SHOWN else value
+    return oriented(value, (*page.model.assumptions, crossing.when))
+
+
 def _describe_cycle(
-    page: Abbreviated, crossing: Crossing, edge: Boundary, point: RestPoint, mark: str
+    page: Abbreviated,
+    short: Symbol,
+    crossing: Crossing,
+    edge: Boundary,
+    point: RestPoint,
+    mark: str,
 ) -> None:
-    model, squared = page.model, crossing.at(point.at(edge.frequency_squared))
+    near = in_stars(point) if crossing.exact else point
+    squared = _neat(page, crossing.at(near.at(edge.frequency_squared)), crossing)
     page.say("There the oscillation has the frequency")
     omega = page.letter(f"omega{mark}", f"Omega{mark}", positive=True)
-    _show(page, f"omega{mark}", omega, sqrt(tidy(squared)), crossing)
+    _show(page, f"omega{mark}", omega, sqrt(squared), crossing)
     page.keep(f"period{mark}", 2 * pi / sqrt(squared))
-    if len(edge.others) > 1:
-        return
-    free = reduction(model).free
+    values = {short: crossing.value, omega: sqrt(squared)}
+    if len(edge.others) == 1:
+        values |= _describe_criticality(page, crossing, near, squared, omega, mark)
+    setting = own_setting(page.model, point) if crossing.exact else None
+    if setting and setting.holds(crossing.when):
+        say_values(page, setting, values)
+
+
+def _describe_criticality(
+    page: Abbreviated, crossing: Crossing, point: RestPoint, squared: Expr, omega: Symbol, mark: str
+) -> dict[Expr, Expr]:
+    """Show the first Lyapunov coefficient and what its sign means; return its symbol and value."""
+    model, free = page.model, reduction(page.model).free
     rights = [f.xreplace({x: star(x) for x in free}) for f in reduced_sides(model)]
     cubic, length = first_lyapunov_coefficient(
         rights, [star(x) for x in free], lambda e: crossing.at(point.at(e))
     )
-    value = factored(cubic / length / squared) * sqrt(tidy(squared))
+    left = page.letter(f"l_1{mark}", f"L_1{mark}", real=True)
+    ratio = _neat(page, factored(cubic / length), crossing)
+    value = ratio / sqrt(squared)
     page.say("and the first Lyapunov coefficient, for an eigenvector of length 1, is")
-    _show(page, f"l_1{mark}", page.letter(f"l_1{mark}", f"L_1{mark}", real=True), value, crossing)
-    if crossing.exact:
-        side = sign_of(cubic, (*model.assumptions, crossing.when))
-    else:
+    if not crossing.exact:
+        page.show_number(f"l_1{mark}", left, value)
         side = int(np.sign(value)) if abs(value) > 1e-12 else None
-    if side is not None:
+    elif ratio.count_ops() <= LONGEST_SHOWN:
+        page.show_as(f"l_1{mark}", left, ratio / omega, value, "=")
+    else:
+        page.display(f"l_1{mark}", left, value)
+    if crossing.exact:
+        short = cubic.count_ops() <= 4 * LONGEST_SHOWN
+        side = sign_of(cubic, (*model.assumptions, crossing.when)) if short else None
+    if side is None:
+        page.say("The cycle is stable where this is negative, and unstable where it is positive.")
+    else:
         page.keep(f"criticality{mark}", _KINDS[side][0])
         page.say(f"It is {_KINDS[side][1]}, so the bifurcation is {': '.join(_KINDS[side][::2])}.")
-        return
-    page.say("The cycle is stable where this is negative, and unstable where it is positive.")
-    here = holds(crossing.when, model.values) and sign_of(cubic.xreplace(dict(model.values)))
-    if here:
-        page.say(f"At the model's values of the other parameters it is {_KINDS[here][0]}.")
+    return {left: value}
 
 
 _KINDS = {
@@ -285,11 +329,11 @@ def _on_threshold(
     if holds(crossing.when, model.values) is False:
         model, _ = completed(replace(model, values={}), [crossing.when])
     values = dict(model.values)
+    if setting := own_setting(model, point):  # for stars that the parameter does not move
+        values |= setting.point
     state = {x: crossing.at(v).xreplace(values) for x, v in point.values.items()}
-    if any(v.free_symbols for v in state.values()):  # an unknown that the parameter does not move
-        setting = own_setting(model, point)
-        values |= setting.point if setting else {}
-        state = {x: v.xreplace(values) for x, v in state.items()}
+    if any(v.free_symbols for v in state.values()):
+        return None
     if holds(crossing.when, values) is not True:
         return None
     values[crossing.parameter] = value.xreplace(values).evalf(30)

@@ -79,7 +79,7 @@ def _adjugate(matrix: ImmutableMatrix, s: Symbol) -> ImmutableMatrix:
 
 
 def _residue(regular: ImmutableMatrix, s: Symbol, root: Expr, times: int) -> list[ImmutableMatrix]:
-    """Return the powers of ``t`` in the residue of ``exp((s - root) t) regular / (s - root)^times``."""
+    """Return the residue of ``exp((s - root) t) regular / (s - root)^times``, by powers of t."""
     terms = []
     for k in range(times):
         regular = regular.applyfunc(lambda e: factored(e.diff(s))) if k else regular

@@ -1,6 +1,7 @@
 """Small deviations from an equilibrium, solved in real form."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -29,28 +30,27 @@ from sympy import (
     sinh,
     sqrt,
 )
-from sympy.core.function import AppliedUndef
 
-from lvsym.algebra.factors import factored, factors
+from lvsym.algebra.factors import factored, factors, generators, is_root
 from lvsym.algebra.inequalities import conjunction, positive, sides
-from lvsym.algebra.sign import possible_signs, sign_of
-from lvsym.algebra.tidy import tidy
+from lvsym.algebra.sign import possible_signs
 from lvsym.deterministic.abbreviations import LONGEST_SHOWN, Abbreviated
+from lvsym.deterministic.linear_checks import check_solution
 from lvsym.deterministic.linear_flow import Mode, Secular, characteristic_factors, modes, splits
 from lvsym.deterministic.neighbourhood import (
     Setting,
     facts,
+    in_stars,
+    oriented,
     own_setting,
     short_jacobian,
     smooth_jacobian,
     state_point,
-    trial_setting,
 )
 from lvsym.deterministic.rest_points import RestPoint, chosen_point
 from lvsym.errors import NotApplicable
 from lvsym.model.conservation import reduction
-from lvsym.model.core import TIME, Model
-from lvsym.numeric.check import Comparison, Trial, compare
+from lvsym.model.core import TIME, FrozenMap, Model
 from lvsym.printing.notation import Dot, Ordered, star
 from lvsym.result import Result
 
@@ -79,26 +79,27 @@ def linear_solution(model: Model, at: str | Mapping[str, str] | None = None) -> 
     if len(free) > _MOST_SPECIES:
         raise NotApplicable(f"it covers up to {_MOST_SPECIES} species; for colonies see 'modes'")
     point = chosen_point(model, at)
-    matrix, setting = smooth_jacobian(model, point), own_setting(model, point)
+    roots = any(is_root(g) for value in point.values.values() for g in generators(value))
+    near = in_stars(point, always=roots and len(free) == 2)
+    setting = own_setting(model, point)
+    matrix = smooth_jacobian(model, near)
     page = Abbreviated(model, "Linearised solution")
     state_point(page, point)
     deviations, starts = _linearise(page, point)
     if _has_closed_form(matrix, setting):
         irreducible = len(free) == 2 and len(characteristic_factors(matrix, Dummy())[0][0]) == 3
-        matrix = short_jacobian(model, point) if irreducible else matrix
+        if irreducible:
+            matrix, near = _with_short_entries(page, short_jacobian(model, near), near)
         found = modes(matrix)
-        known = facts(model, point)
-        solution = _in_formulas(page, found, starts, known)
+        solution = _in_formulas(page, found, starts, near)
         _show_solution(page, deviations, solution)
         if irreducible:
-            _phase_lag(page, matrix, found[0], known)
-        _classify(page, found, known, setting)
-        check = partial(_check, point, deviations, starts)
+            _phase_lag(page, matrix, found[0], near)
+        _classify(page, found, near, setting)
     elif setting:
         solution = _in_numbers(page, setting, matrix, starts)
         for u, value in zip(deviations, solution, strict=True):
             page.keep(f"{u}(t)", value)
-        check = partial(_check, point, deviations, starts)
     else:
         raise NotApplicable(
             "its eigenvalues have no short closed form, and numbers need a value for each "
@@ -108,7 +109,7 @@ def linear_solution(model: Model, at: str | Mapping[str, str] | None = None) -> 
     whole |= {x: e.xreplace(whole) for x, e in reduction(model).eliminated}
     for x in model.species:
         page.keep(f"{x}(t)", whole[x])
-    return page.result(check, _APPROXIMATION)
+    return page.result(partial(check_solution, point, deviations, starts), _APPROXIMATION)
 
 
 def _linearise(page: Abbreviated, point: RestPoint) -> tuple[list[Symbol], list[Symbol]]:
@@ -140,6 +141,21 @@ def _linearise(page: Abbreviated, point: RestPoint) -> tuple[list[Symbol], list[
     return deviations, starts
 
 
+def _with_short_entries(
+    page: Abbreviated, matrix: ImmutableMatrix, point: RestPoint
+) -> tuple[ImmutableMatrix, RestPoint]:
+    """Name the entries if they are long; the point that is returned gives those names values."""
+    if sum(entry.count_ops() for entry in matrix) <= LONGEST_SHOWN / 4:
+        return matrix, point
+    page.say("Their coefficients are")
+    values, short = dict(point.values), matrix.as_mutable()
+    for (i, j), entry in matrix.todok().items():
+        short[i, j] = page.letter(*(f"{a}_{i + 1}{j + 1}" for a in "JAM"), real=True)
+        values[short[i, j]] = point.at(entry)
+        page.abbreviate(short[i, j].name, short[i, j], oriented(entry))
+    return ImmutableMatrix(short), replace(point, values=FrozenMap(values))
+
+
 def _has_closed_form(matrix: ImmutableMatrix, setting: Setting | None) -> bool:
     if matrix.rows < 3 or matrix.rows > _MOST_SYMBOLIC:
         return matrix.rows < 3
@@ -154,58 +170,63 @@ def _has_closed_form(matrix: ImmutableMatrix, setting: Setting | None) -> bool:
 
 
 def _in_formulas(
-    page: Abbreviated, found: list[Mode], starts: list[Symbol], known: Sequence[Basic]
+    page: Abbreviated, found: list[Mode], starts: list[Symbol], point: RestPoint
 ) -> list[Expr]:
     """Name the rates of each mode, and return the solution in those names."""
     terms: list[list[Expr]] = [[] for _ in starts]
     for k, mode in enumerate(found, 1):
         mark = f"_{k}" if len(found) > 1 else ""
         which = f"Mode {k}" if mark else "The solution"
-        page.say(f"{which} decays at the rate")
+        page.say(f"{which} has the damping rate")
         damping = page.letter(f"gamma{mark}", f"kappa{mark}", f"nu{mark}", real=True)
-        page.abbreviate(f"damping{mark}", damping, tidy(-mode.centre), derived=True)
-        even, odd = _shapes(page, mode, mark, known)
+        page.abbreviate(f"damping{mark}", damping, oriented(-mode.centre), derived=True)
+        even, odd = _shapes(page, mode, mark, point)
         decay = exp(-damping * TIME) if mode.centre != 0 else S.One
         for i, row in enumerate(terms):
             parts = [_applied(mode.even, i, starts) * even, _applied(mode.odd, i, starts) * odd]
             row.append(decay * Ordered(*parts))
-        _assume_distinct(page, mode, known)
+        _assume_distinct(page, mode, point)
     return [Ordered(*row) for row in terms]
 
 
 def _applied(polynomial: Secular, row: int, starts: list[Symbol]) -> Expr:
     return Ordered(
         *(
-            tidy(entry) * start * TIME**power
+            oriented(entry) * start * TIME**power
             for power, matrix in enumerate(polynomial)
             for entry, start in zip(matrix.row(row), starts, strict=True)
         )
     )
 
 
-def _shapes(page: Abbreviated, mode: Mode, mark: str, known: Sequence[Basic]) -> tuple[Expr, Expr]:
+def _shapes(page: Abbreviated, mode: Mode, mark: str, point: RestPoint) -> tuple[Expr, Expr]:
     """Return ``cosh(r t)`` and ``sinh(r t) / r`` in the real form that the sign of ``r^2`` asks."""
-    signs = {0} if mode.spread is None else possible_signs(page.written_out(mode.spread), known)
-    if mode.spread is None or signs == {0}:
+    if mode.spread is None:
         return S.One, TIME
+    spread, signs = mode.spread, _signs(page.model, point, mode.spread)
+    if len(signs) > 1:
+        page.say("It oscillates where the discriminant is negative:")
+        letter = page.letter(f"Delta{mark}", f"D{mark}", f"Lambda{mark}", real=True)
+        spread = page.abbreviate(f"discriminant{mark}", letter, oriented(spread))
+    then = " then" if len(signs) > 1 else ""
     cases: dict[int, tuple[Expr, Expr]] = {0: (S.One, TIME)}
-    when = {side: positive(page.written_out(side * mode.spread), known) for side in (-1, 1)}
     if -1 in signs:
-        page.say(*_if(when[-1], "It oscillates, with frequency and period"))
+        page.say(f"Its frequency and period are{then}")
         omega = page.letter(f"omega{mark}", f"Omega{mark}", positive=True)
-        page.abbreviate(f"omega{mark}", omega, _root(-mode.spread), derived=True)
+        page.abbreviate(f"omega{mark}", omega, sqrt(oriented(-spread)), derived=True)
         period = page.letter(f"T{mark}", f"Pi{mark}", positive=True)
         page.show(f"period{mark}", period, 2 * pi / omega)
         cases[-1] = cos(omega * TIME), sin(omega * TIME) / omega
     if 1 in signs:
-        page.say(*_if(when[1], "It does not oscillate, and its two rates lie to either side by"))
+        opening = "Where it is positive there" if then else "There"
+        page.say(f"{opening} are two real rates, which lie to either side by")
         r = page.letter(f"r{mark}", f"rho{mark}", f"delta{mark}", positive=True)
-        page.abbreviate(f"splitting{mark}", r, _root(mode.spread), derived=True)
+        page.abbreviate(f"splitting{mark}", r, sqrt(oriented(spread)), derived=True)
         cases[1] = cosh(r * TIME), sinh(r * TIME) / r
     if len(signs) == 1:
         return cases[min(signs)]
     page.say("These cases, and a double root, are covered at once by")
-    shapes = []
+    when, shapes = {-1: spread < 0, 1: spread > 0}, []
     for k, names in enumerate((("C", "F"), ("S", "G"))):
         name = page.letter(*(f"{letter}{mark}" for letter in names)).name
         pieces = [(cases[side][k], when[side]) for side in (-1, 1) if side in signs]
@@ -214,23 +235,21 @@ def _shapes(page: Abbreviated, mode: Mode, mark: str, known: Sequence[Basic]) ->
     return shapes[0], shapes[1]
 
 
-def _if(condition: Basic, sentence: str) -> tuple[Basic | str, ...]:
-    return (sentence,) if condition == S.true else ("Where ", condition, ", i" + sentence[1:])
+def _signs(model: Model, point: RestPoint, e: Expr) -> frozenset[int]:
+    """Return the signs that an expression in the stars can have at the point."""
+    signs = possible_signs(e, model.assumptions)
+    return signs if len(signs) == 1 else signs & possible_signs(point.at(e), facts(model, point))
 
 
-def _root(square: Expr) -> Expr:
-    return sqrt(tidy(square))
-
-
-def _assume_distinct(page: Abbreviated, mode: Mode, known: Sequence[Basic]) -> None:
+def _assume_distinct(page: Abbreviated, mode: Mode, point: RestPoint) -> None:
     """A denominator vanishes where roots of different factors meet."""
-    for entry in (entry for matrix in mode.even + mode.odd for entry in matrix):
-        for factor, power in factors(entry)[1]:
-            signs = possible_signs(page.written_out(factor), known) if power < 0 else {1}
-            if signs == {0}:
-                raise NotApplicable("two of its roots coincide in a way that it cannot separate")
-            if 0 in signs:
-                page.assume(Ne(*sides(factor), evaluate=False), " (else set the values first)")
+    entries = (entry for matrix in mode.even + mode.odd for entry in matrix)
+    for factor in dict.fromkeys(f for e in entries for f, power in factors(e)[1] if power < 0):
+        signs = _signs(page.model, point, factor)
+        if signs == {0}:
+            raise NotApplicable("two of its roots coincide in a way that it cannot separate")
+        if 0 in signs:
+            page.assume(Ne(*sides(factor), evaluate=False), " (else set the values first)")
 
 
 def _show_solution(page: Abbreviated, deviations: list[Symbol], solution: list[Expr]) -> None:
@@ -247,15 +266,14 @@ def _show_solution(page: Abbreviated, deviations: list[Symbol], solution: list[E
             page.keep(f"{u}(t)", value)
 
 
-def _phase_lag(
-    page: Abbreviated, matrix: ImmutableMatrix, mode: Mode, known: Sequence[Basic]
-) -> None:
+def _phase_lag(page: Abbreviated, matrix: ImmutableMatrix, mode: Mode, point: RestPoint) -> None:
     """The eigenvector has ``x_1 / x_2 = (s - J_22) / J_21``, whose argument is the lag."""
     assert mode.spread is not None
-    if -1 not in possible_signs(page.written_out(mode.spread), known):
+    if -1 not in _signs(page.model, point, mode.spread):
         return
-    side = sign_of(page.written_out(matrix[1, 0]), known) or sign(matrix[1, 0])
-    tilt = tidy(factored(matrix[1, 1] - mode.centre))
+    signs = _signs(page.model, point, matrix[1, 0]) - {0}
+    side = min(signs) if len(signs) == 1 else sign(matrix[1, 0])
+    tilt = oriented(matrix[1, 1] - mode.centre)
     first, second = reduction(page.model).free
     page.say("In an oscillation the peaks of ", second, " follow those of ", first, " by the angle")
     lag = Ordered(side * pi / 2, atan(tilt / page.short_for("omega")))
@@ -263,25 +281,28 @@ def _phase_lag(
 
 
 def _classify(
-    page: Abbreviated, found: list[Mode], known: Sequence[Basic], setting: Setting | None
+    page: Abbreviated, found: list[Mode], point: RestPoint, setting: Setting | None
 ) -> None:
     """Give the condition for each type of behaviour, and the type at the model's values."""
+    known = facts(page.model, point)
 
     def above(e: Expr, strict: bool = True) -> Basic:
-        return positive(factored(page.written_out(e)), known, strict)
+        return positive(factored(point.at(e)), known, strict)
 
-    pairs = [mode for mode in found if mode.spread is not None]
-    stable = [above(-m.centre) for m in found] + [above(m.centre**2 - m.spread) for m in pairs]
-    growing = [above(m.centre) for m in found] + [above(m.spread - m.centre**2) for m in pairs]
+    pairs = [(m.centre, m.spread) for m in found if m.spread is not None]
+    stable = [above(-m.centre) for m in found] + [above(c**2 - spread) for c, spread in pairs]
+    growing = [above(m.centre) for m in found] + [above(spread - c**2) for c, spread in pairs]
+    real = [above(spread, strict=False) for _, spread in pairs]
+    waves = Or(*(above(-spread) for _, spread in pairs))
     types = {
-        "damped exponential": conjunction(stable + [above(m.spread, False) for m in pairs], known),
-        "damped oscillatory": conjunction([*stable, Or(*(above(-m.spread) for m in pairs))], known),
+        "damped exponential": conjunction([*stable, *real], known),
+        "damped oscillatory": conjunction([*stable, waves], known),
         "divergent": Or(*growing),
     }
     if len(reduction(page.model).free) == 2 and pairs:
-        centre = factored(page.written_out(pairs[0].centre))
-        level = 0 in possible_signs(centre, known) and Eq(centre.as_numer_denom()[0], 0)
-        types["undamped"] = And(level, above(-pairs[0].spread))
+        centre = factored(point.at(found[0].centre))
+        level = 0 in possible_signs(centre, known) and (centre == 0 or _vanishes(centre))
+        types["undamped"] = And(level, waves)
     for name, condition in types.items():
         page.keep(name, condition)
     possible = {name: condition for name, condition in types.items() if condition != S.false}
@@ -290,14 +311,19 @@ def _classify(
         page.say(f"The behaviour is {always[0]}.")
         page.keep("behaviour", always[0])
         return
-    rows = [(name, when) for name, when in possible.items() if when.count_ops() <= LONGEST_SHOWN]
-    if rows:
-        page.table(("behaviour", "when"), rows)
+    short = {name: when for name, when in possible.items() if when.count_ops() <= LONGEST_SHOWN}
+    if short:
+        page.table(("behaviour", "when"), [(name, short.get(name, "(long)")) for name in possible])
     outcomes = {name: setting.holds(when) for name, when in possible.items()} if setting else {}
     if True in outcomes.values() or (setting and None not in outcomes.values()):
         here = next((name for name, holds in outcomes.items() if holds), "marginal")
         page.say(f"At the model's values it is {here}.")
         page.keep("behaviour", here)
+
+
+def _vanishes(e: Expr) -> Basic:
+    open_ = (f for f, power in factors(e)[1] if power > 0 and 0 in possible_signs(f))
+    return Or(*(Eq(*sides(f), evaluate=False) for f in open_))
 
 
 def _in_numbers(
@@ -342,46 +368,3 @@ def _in_numbers(
 def _lags(vector: np.ndarray, species: Sequence[Symbol]) -> str:
     moving = [(x, v) for x, v in zip(species, vector, strict=True) if abs(v) > 1e-9]
     return ", ".join(f"{x} {np.angle(moving[0][1] / v):.4g}" for x, v in moving[1:])
-
-
-def _check(
-    point: RestPoint, deviations: list[Symbol], starts: list[Symbol], result: Result, trial: Trial
-) -> Iterator[Comparison | str]:
-    """Hold the solution against the matrix exponential of a finite-difference Jacobian."""
-    from scipy.linalg import expm
-
-    from lvsym.numeric.paths import ode_path
-
-    distinct = [p.parts[0] for p in result.premises if isinstance(p.parts[0], Ne)]
-    setting = trial_setting(trial, point, distinct)
-    yield from setting.notes
-    model, laws, matrix = setting.model, reduction(setting.model), setting.derivatives(1)
-    roots, vectors = np.linalg.eig(matrix)
-    speed = float(np.abs(roots).max()) or 1.0
-    centre = np.array([float(setting.state[x]) for x in laws.free])
-    sizes = np.where(centre != 0, abs(centre), 1)
-    first = 0.01 * sizes * np.linspace(1, 0.4, len(starts))
-    times = np.array([0.0, 0.7, 1.9, 4.3]) / speed
-    given = dict(zip(starts, first, strict=True))
-    formulas = [result[f"{u}(t)"] for u in deviations]
-    found = np.array([setting.number(formulas, given | {TIME: t}) for t in times])
-    expected = np.array([expm(matrix * t) @ first for t in times])
-    yield compare("the solution", "the matrix exponential", found / sizes, expected / sizes, 1e-7)
-    for name in (name for name in result if name.startswith("damping")):
-        omega = name.replace("damping", "omega")
-        gap = result.get(omega, result.get(name.replace("damping", "splitting"), S.Zero))
-        root = -setting.number(result[name]) + setting.number(gap) * (1j if omega in result else 1)
-        nearest = roots[np.argmin(abs(roots - root))]
-        yield compare(f"the root of {name}", "an eigenvalue", root, nearest, 1e-4, speed)
-    if roots.imag.max() > 1e-4 * speed and "phase_lag" in result:
-        k = np.argmax(roots.imag)
-        found_pair = setting.number([result["phase_lag"], result["period"] * roots[k].imag])
-        wanted = [np.angle(vectors[0, k] / vectors[1, k]), 2 * np.pi]
-        yield compare("the phase lag and period", "the eigenvector", found_pair, wanted, 1e-6)
-    start = dict(zip(laws.free, centre + first, strict=True))
-    start |= {x: setting.number(e, start) for x, e in laws.eliminated}
-    specified = not any(f.has(AppliedUndef) for f in model.expressions)
-    if specified and all(value >= 0 or not x.is_nonnegative for x, value in start.items()):
-        path = ode_path(model, times, [start[x] for x in model.species])
-        full = path[:, [model.species.index(x) for x in laws.free]] - centre
-        yield compare("a deviation of 1%", "the full equations", found / sizes, full / sizes, None)

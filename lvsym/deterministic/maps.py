@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from sympy import Add, Basic, Expr, Function, I, ImmutableMatrix, S, Tuple, sqrt
+from sympy import Add, Basic, Expr, Function, ImmutableMatrix, S, Tuple, sqrt
 
 from lvsym.algebra.factors import factored
 from lvsym.algebra.inequalities import conjunction, positive
@@ -17,6 +17,7 @@ from lvsym.deterministic.hurwitz import characteristic_coefficients
 from lvsym.deterministic.linear_type import monic_factors
 from lvsym.deterministic.neighbourhood import (
     facts,
+    oriented,
     own_setting,
     smooth_jacobian,
     state_point,
@@ -68,12 +69,10 @@ def fixed_points(
             if (roots := _multipliers(coefficients, facts(model, point))) is not None:
                 page.keep(f"multipliers_{number}", roots)
             studied.append((f"_{number}", point))
-        cells = Tuple(*point.values.values()), point.positive_when, stable
+        cells = *point.values.values(), point.positive_when, stable
         rows.append((str(number), *map(_cell, cells)))
-    page.say(
-        "A fixed point is mapped to itself. With states written as ", Tuple(*model.species), ":"
-    )
-    page.table(("", "fixed point", "feasible", "stable"), rows)
+    page.say("These states are mapped to themselves:")
+    page.table(("point", *model.species, "feasible", "stable"), rows)
     if not survey(model).complete:
         page.warn("There may be other fixed points.")
     main = main_point(model, at)
@@ -114,12 +113,13 @@ def _multipliers(coefficients: Sequence[Expr], known: Sequence[Basic]) -> Tuple 
     for factor in monic_factors(tuple(coefficients)):
         if len(factor) > 3:
             return None
-        centre = tidy(factored(-factor[1] / (len(factor) - 1)))
+        centre = tidy(oriented(-factor[1] / (len(factor) - 1), known))
         if len(factor) == 2:
             roots.append(centre)
             continue
         spread = factored(centre**2 - factor[2])
-        gap = I * sqrt(tidy(-spread)) if sign_of(spread, known) == -1 else sqrt(tidy(spread))
+        side = -1 if sign_of(spread, known) == -1 else 1
+        gap = sqrt(side) * sqrt(oriented(side * spread, known))
         roots += [centre + gap, centre - gap]
     return Tuple(*roots)
 
@@ -127,7 +127,7 @@ def _multipliers(coefficients: Sequence[Expr], known: Sequence[Basic]) -> Tuple 
 def _cell(value: Basic | str) -> Basic | str:
     if isinstance(value, str):
         return value
-    if value in (S.true, S.false):
+    if value is S.true or value is S.false:
         return "always" if value else "never"
     return value if value.count_ops() <= LONGEST_SHOWN / 3 else "(long)"
 
@@ -142,7 +142,8 @@ def _study(page: Abbreviated, point: RestPoint) -> Basic:
     page.say("The Jacobian of the map there, and its characteristic polynomial, are")
     page.display("J", page.letter("J", "A"), matrix.applyfunc(tidy))
     page.display("p(z)", Function(name)(z), Ordered(*terms))
-    roots = _multipliers(coefficients, facts(model, point))
+    known = facts(model, point)
+    roots = _multipliers(coefficients, known)
     if roots is None:
         page.say("Its roots, the multipliers, have no short closed form.")
     else:
@@ -158,7 +159,9 @@ def _study(page: Abbreviated, point: RestPoint) -> Basic:
         + (", the third at a pair of modulus 1):" if n == 2 else "):")
     )
     for k, quantity in enumerate(quantities, 1):
-        page.display(f"jury {k}", page.letter(f"Q_{k}", f"U_{k}", real=True), tidy(quantity))
+        page.display(
+            f"jury {k}", page.letter(f"Q_{k}", f"U_{k}", real=True), oriented(quantity, known)
+        )
     return _stable_when(coefficients, model, point)
 
 

@@ -5,10 +5,12 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from sympy import Basic, Eq, Expr, ImmutableMatrix, S, Symbol
+from sympy import Basic, Eq, Expr, ImmutableMatrix, Mul, S, Symbol
 
-from lvsym.algebra.factors import factored
+from lvsym.algebra.factors import factored, factors
 from lvsym.algebra.inequalities import holds, sides
+from lvsym.algebra.sign import sign_of
+from lvsym.algebra.systems import substituted
 from lvsym.deterministic.abbreviations import LONGEST_SHOWN, Abbreviated
 from lvsym.deterministic.located import located
 from lvsym.deterministic.probe import Probe
@@ -25,12 +27,26 @@ from lvsym.model.values import completed
 from lvsym.numeric.check import Trial
 from lvsym.numeric.differences import derivatives
 from lvsym.numeric.functions import number
+from lvsym.printing.blocks import Part
 from lvsym.printing.notation import star
 
 
 def facts(model: Model, point: RestPoint) -> tuple[Basic, ...]:
     """Return what may be taken as known of the parameters where the point is feasible."""
     return (*model.assumptions, point.positive_when)
+
+
+def is_long(point: RestPoint) -> bool:
+    """Return whether the point's formulas would swamp any expression that they were put into."""
+    sizes = [value.count_ops() for value in point.values.values()]
+    return max(sizes) > LONGEST_SHOWN / 2 or sum(sizes) > LONGEST_SHOWN
+
+
+def in_stars(point: RestPoint, always: bool = False) -> RestPoint:
+    """Return the point, with stars left in place of its formulas if those are long."""
+    if not (always or is_long(point)):
+        return point
+    return RestPoint(FrozenMap((x, v if v == 0 else star(x)) for x, v in point.values.items()))
 
 
 def state_point(page: Abbreviated, point: RestPoint, noun: str = "equilibrium") -> None:
@@ -47,6 +63,9 @@ def state_point(page: Abbreviated, point: RestPoint, noun: str = "equilibrium") 
             page.abbreviate(star(x).name, star(x), value, derived=True)
     for k, equation in enumerate(point.implicit, 1):
         page.condition(f"equation_{k}", Eq(*sides(equation), evaluate=False))
+    if point.implicit and len(states := located(model, point)) > 1:
+        first = ", ".join(f"{x} = {float(value):.6g}" for x, value in states[0].items())
+        page.say(f"At the model's values there are several solutions; numbers refer to {first}.")
     if point.positive_when != S.true:
         page.assume(f"the {noun} is feasible: ", point.positive_when)
     for law in reduction(model).laws:
@@ -65,7 +84,7 @@ def smooth_jacobian(model: Model, point: RestPoint) -> ImmutableMatrix:
 
 def short_jacobian(model: Model, point: RestPoint) -> ImmutableMatrix:
     """Return the Jacobian with each entry in the parameters or in the stars, as is shorter."""
-    written = smooth_jacobian(model, point)
+    written = smooth_jacobian(model, in_stars(point))
     pairs = zip(starred_jacobian(model, point), written, strict=True)
     entries = [min(b, a, key=lambda e: e.count_ops()) for a, b in pairs]
     return ImmutableMatrix(*written.shape, entries)
@@ -73,7 +92,32 @@ def short_jacobian(model: Model, point: RestPoint) -> ImmutableMatrix:
 
 def shorter(e: Expr, point: RestPoint) -> Expr:
     """Return an expression in the stars as it is, or in the parameters if that is no longer."""
-    return min(factored(point.at(e)), factored(e), key=lambda form: form.count_ops())
+    return min(factored(in_stars(point).at(e)), factored(e), key=lambda form: form.count_ops())
+
+
+def oriented(e: Expr, known: Sequence[Basic] = ()) -> Expr:
+    """Return an expression in factors, each turned to be positive where its sign is known."""
+    constant, parts = factors(e)
+    if sum(f.count_ops() for f, _ in parts) > LONGEST_SHOWN:
+        return factored(e)
+    signs = [sign_of(f, known) if f.is_Add else 1 for f, _ in parts]
+    turns = [-1 if side == -1 else 1 for side in signs]
+    constant *= Mul(*(turn ** abs(k) for turn, (_, k) in zip(turns, parts, strict=True)))
+    free = [n for n, (_, k) in enumerate(parts) if k % 2 and signs[n] is None]
+    if constant < 0 and free:
+        constant, turns[free[0]] = -constant, -1
+    return Mul(constant, *((turn * f) ** k for turn, (f, k) in zip(turns, parts, strict=True)))
+
+
+def say_values(page: Abbreviated, setting: "Setting", values: Mapping[Expr, Expr]) -> None:
+    """Give in words the numbers that some formulas have at the model's values."""
+    parts: list[Part] = []
+    for left, value in values.items():
+        here = substituted(page.written_out(value), setting.point).evalf(15, chop=True)
+        if here.is_Number and here.is_finite and not value.is_Number:
+            parts += [", " if parts else "At the model's values ", left, f" is {float(here):.7g}"]
+    if parts:
+        page.say(*parts, ".")
 
 
 @dataclass(frozen=True)
@@ -116,7 +160,7 @@ def trial_setting(trial: Trial, point: RestPoint, wanted: Sequence[Basic] = ()) 
     def attempt(model: Model, *notes: str) -> Setting | None:
         probe = Probe(model, replace(trial, model=model))
         implicit = tuple(map(probe.concrete, point.implicit))
-        values = FrozenMap((x, probe.concrete(value)) for x, value in point.values.items())
+        values = FrozenMap[Symbol, Expr]((x, probe.concrete(v)) for x, v in point.values.items())
         found = own_setting(probe.model, replace(point, values=values, implicit=implicit))
         return found and replace(found, notes=(*notes, *probe.notes()), concrete=probe.concrete)
 

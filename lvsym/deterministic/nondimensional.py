@@ -4,7 +4,7 @@ import random
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 
-from sympy import Add, Derivative, Expr, Function, Ne, Pow, Rational, S, Symbol, sin
+from sympy import Add, Derivative, Eq, Expr, Function, Ne, Pow, Rational, S, Symbol, sin
 from sympy.core.function import AppliedUndef
 
 from lvsym.algebra.tidy import tidy
@@ -32,12 +32,12 @@ def nondimensional(model: Model, keep: Sequence[str] | None = None) -> Result:
     its own name (``u``, ``tau``, ``rho_1``); the equations, as ``d u/d tau`` or ``next u``; and
     ``parameters``, those that are left, in terms of the old.
     """
-    present = set().union(*(right.free_symbols for right in model.right_sides))
+    present = set(model.totals).union(*(right.free_symbols for right in model.right_sides))
     parameters = [p for p in model.parameters if p in present]
     kept = [model[name] for name in ([keep] if isinstance(keep, str) else keep or ())]
     for name in (name for name in kept if name not in model.parameters):
         raise LvsymError(f"keep takes parameters, and '{name}' is not one")
-    usable = [p for p in parameters if p.is_positive and not p.is_integer and p not in kept]
+    usable = [p for p in parameters if p.is_positive and p not in kept]
     scale = scales(model, [*parameters, *model.species, TIME], usable)
     units = [p for p in parameters if scale[p] == p]
     left = [p for p in parameters if p not in units]
@@ -61,6 +61,8 @@ def nondimensional(model: Model, keep: Sequence[str] | None = None) -> Result:
             page.show(name, Function(new[x].name)(TIME + 1), scaled)
         else:
             page.show(name, Derivative(new[x], new[TIME]), scaled)
+    for total, terms in model.totals.items() if units else ():
+        page.say("The total becomes ", Eq(terms.xreplace(rule), total.xreplace(rule)), ".")
     exponents = {power.exp for unit in scale.values() for power in unit.atoms(Pow)}
     for below in sorted({exponent.as_numer_denom()[1] for exponent in exponents}, key=str):
         if not below.is_nonzero:
@@ -81,7 +83,7 @@ def _introduce(page: Abbreviated, parameters: list[Symbol], units: list[Symbol])
         )
     else:
         page.say("No rescaling of the species and time removes a parameter.")
-    if not all(p.is_positive for p in parameters):
+    if units and not all(p.is_positive for p in parameters):
         page.say("(A parameter that may be zero or negative is not used as a unit.)")
     if units and page.model.kind == "jumps":
         page.assume("only the rate equations are rescaled; the noise depends on the actual counts")
@@ -94,7 +96,7 @@ def _new_names(
     species = page.model.species
     groups = [p for p in parameters if scale[p] != 1]
     stem = next((s for s in ("rho", "pi", "theta") if not _stem_used(page.model, s)), "rho")
-    wishes = {TIME: ("tau", "s", "theta")}
+    wishes: dict[Symbol, tuple[str, ...]] = {TIME: ("tau", "s", "theta")}
     for k, x in enumerate(species, 1):
         wishes[x] = ("u", "v", "w", "x", "y", "z") if len(species) < 4 else (f"u_{k}", f"x_{k}")
     for k, p in enumerate(groups, 1):

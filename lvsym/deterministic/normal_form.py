@@ -12,7 +12,7 @@ from lvsym.algebra.factors import factored
 def first_lyapunov_coefficient(
     rights: Sequence[Expr], variables: Sequence[Symbol], at: Callable[[Expr], Expr]
 ) -> tuple[Expr, Expr]:
-    """Return ``alpha`` and ``|q|^2``, where ``dr/dt = alpha r^3`` and ``l_1 = alpha / (omega |q|^2)``.
+    """Return ``alpha`` and ``|q|^2``: ``dr/dt = alpha r^3``, and ``l_1 = alpha / (omega |q|^2)``.
 
     ``at`` evaluates at a rest point where the Jacobian is ``[[a, b], [c, -a]]``. The coordinates
     ``x = b xi``, ``y = -a xi - omega eta`` make its linear part a rotation, and the formula of

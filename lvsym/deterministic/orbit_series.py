@@ -66,7 +66,8 @@ def period_coefficients(well: Well, order: int) -> list[Expr]:
     values = [taylor[key] for key in names]
     found = []
     for k in range(order + 1):
-        whole = sum(terms[2 * k - n] * part(weight, n) for n in range(2 * k + 1))
+        parts = (terms[2 * k - n] * part(weight, n) for n in range(2 * k + 1))
+        whole = sum(parts, polynomials.zero)
         means = (
             QQ.to_sympy(c)
             * _gaussian_moment(i, variances[0])

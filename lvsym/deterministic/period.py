@@ -26,6 +26,7 @@ from sympy import (
     sin,
     sqrt,
 )
+from sympy.core.function import AppliedUndef
 
 from lvsym.algebra.factors import factored
 from lvsym.algebra.inequalities import positive
@@ -107,6 +108,9 @@ def _show_energy(
     whole = first_integral(model).get("V")
     if whole is None:
         raise NotApplicable("it needs a first integral, and none was found")
+    whole = whole.replace(Integral, lambda *args: Integral(*args).doit(manual=True))
+    if whole.has(Integral, AppliedUndef):
+        raise NotApplicable("it needs a first integral in elementary functions")
     v, (x, y) = laws.apply(whole), laws.free
     centre = {z: point.values[z] for z in laws.free}
     rho = factored(reduced_sides(model)[0] / v.diff(y)) if v.has(y) else S.NaN
@@ -125,8 +129,6 @@ def _show_energy(
     level = page.letter("E", "epsilon", "H", nonnegative=True)
     page.say("Each closed orbit has its own energy,")
     page.define("energy", level, side * (invariant - star(invariant)))
-    if level.name != "energy":
-        page.keep(level.name, side * (whole - extreme))
     return Well(side * (v - extreme), side * rho, centre), level
 
 
@@ -157,8 +159,8 @@ def _show_integral(
         written.append(density.xreplace({z: argument}))
     lambert = any(density.has(LambertW) for density in written)
     page.say("in the two real branches of Lambert's function, it is" if lambert else "it is")
-    forms = (factored(scale) * Integral(a * b, (z, 0, level)) for a, b in (shown, written))
-    page.show_as("T", left, *forms, "=")
+    short, long = (factored(scale) * Integral(a * b, (z, 0, level)) for a, b in (shown, written))
+    page.show_as("T", left, short, long, "=")
 
 
 def _fields(model: Model, *groups: list[Expr]) -> list[Field]:
@@ -169,24 +171,22 @@ def _fields(model: Model, *groups: list[Expr]) -> list[Field]:
 def _numbers(setting: Setting) -> tuple[np.ndarray, np.ndarray]:
     """Return the centre and the model's start, in the free species."""
     free, initial = reduction(setting.model).free, setting.model.initial
-    return setting.number([setting.state[x] for x in free]), setting.number(
-        [initial[x] for x in free]
-    )
+    centre, start = ([state[x] for x in free] for state in (setting.state, initial))
+    return setting.number(centre), setting.number(start)
 
 
 def _show_start(page: Abbreviated, well: Well, point: RestPoint, level: Symbol, name: str) -> None:
     model, setting = page.model, own_setting(page.model, point)
-    given = all(x in model.initial for x in model.species) and setting is not None
-    if (
-        not given
-        or not setting
-        or not all(v.xreplace(model.values).is_number for v in model.initial.values())
-    ):
+    starts = (model.initial.get(x, x).xreplace(model.values) for x in model.species)
+    if setting is None or not all(value.is_number for value in starts):
         return
     energy, velocity = _fields(
         model, [well.energy.xreplace(setting.point)], [*reduced_sides(model)]
     )
     centre, start = _numbers(setting)
+    if np.allclose(start, centre, rtol=1e-12, atol=0):
+        page.say("The model starts at the centre.")
+        return
     signed = np.array([bool(x.is_nonnegative) for x in well.centre]) & (centre > 0)
     found = period_on_level(energy, velocity, centre, start, signed)
     if found is None:
@@ -230,7 +230,8 @@ def _show_averages(page: Abbreviated) -> list[Expr]:
     averaged = sorted(means, key=lambda e: (order.get(e, len(order)), str(e)))
     if averaged:
         page.say(
-            "Over a period the species and their logarithms return, so on every orbit the time averages are"
+            "Over a period the species and their logarithms return, so on every orbit the time "
+            "averages are"
         )
     for quantity in averaged:
         page.display(_average_name(quantity), Operator("avg", quantity), tidy(means[quantity]))

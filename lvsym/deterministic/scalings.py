@@ -27,7 +27,7 @@ def scales(
 
     Each quantity divided by its scale is invariant; a parameter used as a unit is its own scale.
     """
-    columns = sorted(quantities, key=lambda z: z not in units)
+    columns = sorted(quantities, key=lambda z: (z not in units, z not in model.totals))
     rows = [[row.get(z, S.Zero) for z in columns] for row in _constraints(model)]
     matrix = DomainMatrix.from_Matrix(Matrix(rows or [[0] * len(columns)])).to_field()
     symmetries, pivots = matrix.nullspace().rref()
@@ -49,6 +49,8 @@ def _constraints(model: Model) -> list[Weights]:
             # Factoring cancels terms that would otherwise be taken for constraints.
             plain = right.has(Piecewise, Delay) or right.count_ops() > 200
             zero.append(_sum(_weight(right if plain else factor(right), zero), left, -1))
+    for total, terms in model.totals.items():
+        _common([total, terms], zero)
     return zero
 
 

@@ -33,5 +33,5 @@ def derivatives(
                 total += prod(signs) * np.array(function(*moved), dtype=object)
             width = prod((2 * steps[axis] for axis in axes), start=mpmath.mpf(1))
             for index in permutations(axes):
-                tensor[:, *index] = [float(mpmath.re(v / width)) for v in total]
+                tensor.T[index] = [float(mpmath.re(v / width)) for v in total]
     return tensor

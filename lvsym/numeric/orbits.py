@@ -1,6 +1,7 @@
 """The period of a closed orbit in the plane: by quadrature on a level curve, and by going round."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -22,19 +23,19 @@ def period_on_level(
     def state(offset: Floats) -> Floats:
         return np.where(logs, middle * np.exp(offset), middle + offset)
 
+    def excess(directions: Floats, radii: Floats) -> Floats:
+        return energy(0, state(radii * directions))[0] - energy(0, start)[0]
+
     with np.errstate(all="ignore"):
         first = np.where(positive, np.log(start / centre), start - centre)
-        level = energy(0, start)[0]
         bends = np.abs(energy(0, state(1e-3 * np.linalg.norm(first) * np.eye(2)))[0])
         axes = (np.sqrt(bends.max() / bends))[:, None]
         own = np.hypot(*(first / axes[:, 0]))
         before = np.nan
-        for count in 2 ** np.arange(6, 15):
+        for count in (2**k for k in range(6, 15)):
             angles = np.arctan2(*(first / axes[:, 0])[::-1]) + 2 * np.pi * np.arange(count) / count
             rays = np.array([np.cos(angles), np.sin(angles)])
-            radii = _first_crossings(
-                lambda r, u=rays: energy(0, state(r * u * axes))[0] - level, own, count
-            )  # type: ignore[misc]
+            radii = _first_crossings(partial(excess, rays * axes), own, count)
             x = state(radii * rays * axes)
             flow = velocity(0, x) / np.where(logs, x, 1) / axes
             turning = (rays[0] * flow[1] - rays[1] * flow[0]) / radii
@@ -65,7 +66,7 @@ def _first_crossings(excess: Callable[[Floats], Floats], scale: float, count: in
 def one_turn(
     velocity: Field, centre: Floats, start: Floats, patience: float, watched: Field
 ) -> tuple[float, Floats] | None:
-    """Integrate until the orbit is back at its start; return the time, and the means of ``watched``."""
+    """Integrate until the orbit is back; return the time, and the means of ``watched``."""
     from scipy.integrate import solve_ivp
 
     sizes = np.maximum(np.abs(start), np.abs(centre))
