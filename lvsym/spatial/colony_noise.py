@@ -1,18 +1,15 @@
 """The topic ``colony_noise``: stationary covariances within and between colonies."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from contextlib import suppress
 from functools import lru_cache, partial
 from itertools import combinations, combinations_with_replacement
-from typing import Any
 
 import numpy as np
-from sympy import Add, And, Basic, Expr, Function, ImmutableMatrix, MatrixBase, S, Sum, Symbol, cos
+from sympy import Add, And, Basic, Function, ImmutableMatrix, MatrixBase, S, Sum, Symbol, cos
 
-from lvsym.algebra.factors import coefficients_in, factored
+from lvsym.algebra.factors import factored
 from lvsym.algebra.function_field import TooLong
-from lvsym.algebra.inequalities import positive, solved_for
-from lvsym.algebra.systems import is_undefined
 from lvsym.errors import NotApplicable
 from lvsym.model.core import Model
 from lvsym.model.layout import in_colony
@@ -26,10 +23,11 @@ from lvsym.spatial.covariances import (
     check_covariances,
     covariance_by_modes,
 )
-from lvsym.spatial.graph_modes import angle, axis_weight, components, distinct_modes, projections
-from lvsym.spatial.network import UNSTABLE, Network
-from lvsym.spatial.page import OnDemand, Page, figure, is_short
-from lvsym.spatial.small_systems import all_positive, hurwitz_quantities
+from lvsym.spatial.graph_modes import angle, axis_weight, distinct_modes, projections
+from lvsym.spatial.migration_effects import Entry, show_limits, show_lowering
+from lvsym.spatial.network import UNSTABLE, Network, require_values
+from lvsym.spatial.page import OnDemand, Page, figure
+from lvsym.spatial.small_systems import all_positive, hurwitz_quantities, short_facts
 from lvsym.spatial.split import FEW, Letters, Split, describe_modes, split, why_not_split
 from lvsym.spatial.uniform import Subspace, colonies_of, one_colony
 from lvsym.stochastic.generator import has_affine_rates
@@ -38,6 +36,7 @@ from lvsym.stochastic.near_equilibrium import APPROXIMATION
 
 _MOST_SYMBOLIC = 3
 _MOST_OPERATIONS = 20_000
+_MOST_TABULATED = 200
 
 
 def colony_noise(model: Model, at: str | None = None) -> Result:
@@ -70,15 +69,19 @@ def colony_noise(model: Model, at: str | None = None) -> Result:
     names = [symbol.name for symbol in _shown(model) if symbol.name not in page.values]
     # A sum over many modes is long, so it is built only when it is asked for by name.
     listed = names if isinstance(entries, Numbers) or model.layout.graph.size <= 2 * FEW else []
-    exact = has_affine_rates(one_colony(model)) and not any(
-        rate.has(*model.layout.colony.species) for m in model.layout.migration for rate in m[1:]
-    )
     return page.result(
         partial(check_covariances, entries),
-        None if exact else APPROXIMATION,
+        None if _is_exact(model) else APPROXIMATION,
         lazy=OnDemand(entries, listed),
         kind=ColonyNoise,
     )
+
+
+def _is_exact(model: Model) -> bool:
+    """Linear noise is exact where every rate is affine."""
+    rates = (rate for each in model.layout.migration for rate in each[1:])
+    plain = not any(rate.has(*model.layout.colony.species) for rate in rates)
+    return plain and has_affine_rates(one_colony(model))
 
 
 def _shown(model: Model) -> list[Symbol]:
@@ -127,23 +130,6 @@ def _lyapunov(drift: MatrixBase, noise: MatrixBase, within: Subspace) -> Immutab
     return ImmutableMatrix(within.embedding * solved * within.embedding.T).applyfunc(factored)
 
 
-@dataclass(frozen=True)
-class _Entry:
-    """One entry of the small covariance matrices, with the notation that stands for it."""
-
-    x: Symbol
-    y: Symbol
-    tag: str
-    alone: Expr
-    mode: Expr
-    alone_symbol: Symbol
-    mode_function: Any
-
-    @property
-    def key(self) -> str:
-        return f"[{self.x},{self.y}]"
-
-
 def _closed_form(page: Page, parts: Split, alone: MatrixBase, mode: MatrixBase) -> ModeSums:
     letters = describe_modes(page, parts)
     kappa, species = letters.kappa, parts.uniform.species
@@ -151,7 +137,8 @@ def _closed_form(page: Page, parts: Split, alone: MatrixBase, mode: MatrixBase) 
     facts = _assume_stable(page, parts, kappa)
     page.say("Each mode has its own drift and noise matrices,")
     page.function("M", page.stem("M"), [kappa], parts.drift(kappa))
-    page.function("B", page.stem("B"), [kappa], parts.uniform.noise + 2 * kappa * parts.flux)
+    noise = (parts.uniform.noise + 2 * kappa * parts.flux).applyfunc(factored)
+    page.function("B", page.stem("B"), [kappa], noise)
     page.say(
         "and so its own Lyapunov equation. The uniform mode has the covariances of one colony "
         "on its own, whatever the migration:"
@@ -161,7 +148,7 @@ def _closed_form(page: Page, parts: Split, alone: MatrixBase, mode: MatrixBase) 
     for i, j in _pairs(len(species)):
         tag = f"{i + 1}{j + 1}" if len(species) < 10 else f"{i + 1}_{j + 1}"
         short = Symbol(f"{a}_{tag}", real=True)
-        entry = _Entry(
+        entry = Entry(
             species[i], species[j], tag, alone[i, j], mode[i, j], short, Function(f"{s}_{tag}")
         )
         page.symbol(f"A{entry.key}", short, entry.alone)
@@ -174,12 +161,20 @@ def _closed_form(page: Page, parts: Split, alone: MatrixBase, mode: MatrixBase) 
         page.function(f"S{entry.key}", entry.mode_function, [kappa], value)
     page.mention_hidden()
     sums = ModeSums(page.model, parts, kappa, page.written_out(alone), page.written_out(mode))
-    if page.complete:
+    few = parts.graph.size <= 2 * FEW and len(distinct_modes(parts.graph)) <= 3
+    if page.complete and few:
         _colonies(page, parts, entries)
     if parts.graph.is_row and letters.sizes:
         _any_size(page, parts, letters, entries)
-    _limits(page, parts, kappa, entries)
-    _lowering(page, parts, kappa, entries, facts)
+    # What follows from formulas too long to display is built only when it is asked for.
+    if page.complete:
+        show_limits(page, parts, kappa, entries)
+        show_lowering(page, parts, kappa, entries, facts)
+    if not (page.complete and few) and len(page.model.species) <= _MOST_TABULATED:
+        with suppress(NotApplicable):
+            numbers = covariance_by_modes(page.model, parts)
+            page.say("At the model's values the equilibrium and the variances are")
+            _table(page, *numbers)
     return sums
 
 
@@ -200,14 +195,12 @@ def _assume_stable(page: Page, parts: Split, kappa: Symbol) -> tuple[Basic, ...]
         if not page.model.parameters:
             raise NotApplicable(UNSTABLE)
         page.warn("At the model's values a mode is not stable, and these formulas do not apply.")
-    return (*facts, *And.make_args(each))
+    return short_facts((*facts, *And.make_args(each)))
 
 
-def _colonies(page: Page, parts: Split, entries: list[_Entry]) -> None:
-    """Display the covariances of colony 1 and of a neighbour, where their modes are few."""
+def _colonies(page: Page, parts: Split, entries: list[Entry]) -> None:
+    """Display the covariances of colony 1 and of a neighbour."""
     graph = parts.graph
-    if graph.size > 2 * FEW or len(distinct_modes(graph)) > 3:
-        return
     by_species = {(e.x, e.y): e for e in entries}
     places = {in_colony(x, i): (x, i) for x in parts.uniform.species for i in graph.numbers}
     page.direct("stationary")
@@ -219,10 +212,10 @@ def _colonies(page: Page, parts: Split, entries: list[_Entry]) -> None:
             w * (entry.mode_function(m.kappa) if m.kappa != 0 else entry.alone_symbol)
             for m, w in projections(graph, j, k).items()
         )
-        page.show(symbol.name, symbol, Add(*terms), "approx")
+        page.show(symbol.name, symbol, Add(*terms), "=" if _is_exact(page.model) else "approx")
 
 
-def _any_size(page: Page, parts: Split, letters: Letters, entries: list[_Entry]) -> None:
+def _any_size(page: Page, parts: Split, letters: Letters, entries: list[Entry]) -> None:
     graph, (size,), (m,) = parts.graph, letters.sizes, letters.indices
     j, k = (page.letter(*names, integer=True, positive=True) for names in ("ji", "kl"))
     weight, kappa = axis_weight(graph, m, size, j, k), 2 - 2 * cos(angle(graph, m, size))
@@ -243,77 +236,10 @@ def _any_size(page: Page, parts: Split, letters: Letters, entries: list[_Entry])
             page.keep(name, value)
 
 
-def _limits(page: Page, parts: Split, kappa: Symbol, entries: list[_Entry]) -> None:
-    at_rest = [e.mode.xreplace({kappa: S.Zero}) for e in entries]
-    gaps = (value - e.alone for e, value in zip(entries, at_rest, strict=True))
-    if not any(is_undefined(gap) or factored(gap) != 0 for gap in gaps):
-        page.say(
-            "Slow migration adds to a colony's own covariances, for each of its neighbours, the "
-            "following first-order terms. Neighbours have the opposite as their covariance."
-        )
-        letter = page.stem("delta", "Delta")
-        for e in entries:
-            slope = factored(factored((e.mode - e.alone) / kappa).xreplace({kappa: S.Zero}))
-            page.brief(f"slow{e.key}", Symbol(f"{letter}_{e.tag}"), slope, ":=")
-        page.mention_hidden()
-    limits = [_at_infinity(e.mode, kappa) for e in entries]
-    if None not in limits and len(components(parts.graph)) == 1:
-        page.say("When all migration is fast, every mode but the uniform one tends to")
-        letter = page.stem("F")
-        for e, limit in zip(entries, limits, strict=True):
-            page.brief(f"fast{e.key}", Symbol(f"{letter}_{e.tag}"), limit, ":=")
-        page.mention_hidden()
-        first, share = entries[0], S.One / parts.graph.size
-        alone, fast = first.alone_symbol, Symbol(f"{letter}_{first.tag}")
-        page.say(
-            *("The variance of ", first.x, " in a colony then tends to "),
-            *(
-                Ordered(share * alone, (1 - share) * fast),
-                " and its covariance between colonies to ",
-            ),
-            *(Ordered(share * alone, -share * fast), "."),
-        )
-
-
-def _at_infinity(value: Expr, kappa: Symbol) -> Expr | None:
-    top, bottom = (coefficients_in(part, kappa) for part in value.as_numer_denom())
-    if top is None or bottom is None or len(top) > len(bottom):
-        return None
-    return factored(top[-1] / bottom[-1]) if top and len(top) == len(bottom) else S.Zero
-
-
-def _lowering(
-    page: Page, parts: Split, kappa: Symbol, entries: list[_Entry], facts: tuple[Basic, ...]
-) -> None:
-    """A variance is a mean of the modes' variances, so it falls where each of those does."""
-    others = distinct_modes(parts.graph)[1:] if parts.graph.size <= 4 * FEW else ()
-    single = len(others) == 1 and len(components(parts.graph)) == 1
-    rule = {kappa: others[0].kappa} if single else {}
-    rates = (
-        parts.spread.free_symbols & set(page.model.parameters)
-    ) - parts.uniform.jacobian.free_symbols
-    facts = tuple(fact.xreplace(rule) for fact in facts)
-    for e in (e for e in entries if e.x == e.y):
-        name, fall = f"lowers[{e.x}]", factored(e.alone - e.mode.xreplace(rule))
-        if fall.count_ops() > 400:
-            page.keep(name, fall > 0)
-            continue
-        condition = positive(fall, facts)
-        if condition in (S.true, S.false):
-            page.keep(name, condition)
-            page.say(
-                f"Migration {'always' if condition else 'never'} lowers the variance of ", e.x, "."
-            )
-            continue
-        if len(rates) == 1 and is_short(bounds := solved_for(condition, *rates, facts)):
-            condition = bounds
-        scope = [" just when"] if single else [" if, for every ", kappa, " > 0 of the graph,"]
-        page.brief_condition(name, condition, "Migration lowers the variance of ", e.x, *scope)
-
-
 def _in_numbers(page: Page, parts: Split | None, at: str | None) -> Numbers:
     model, layout = page.model, page.model.layout
     if parts:
+        require_values(model)
         state, matrix = covariance_by_modes(model, parts)
         how = "The Lyapunov equation of each mode is solved in numbers, at the model's values."
     else:
@@ -325,12 +251,18 @@ def _in_numbers(page: Page, parts: Split | None, at: str | None) -> Numbers:
             "equation of the whole model are solved in numbers, at the model's values."
         )
     page.say(f"This is {layout.graph}. {how}")
+    _table(page, state, matrix)
+    return Numbers(model, at, state, matrix)
+
+
+def _table(page: Page, state: np.ndarray, matrix: np.ndarray) -> None:
+    layout = page.model.layout
     species, n = layout.colony.species, len(layout.colony.species)
+    count = 1 if layout.graph.is_periodic and layout.identical else min(layout.graph.size, FEW)
     rows = []
-    for i in range(min(layout.graph.size, FEW)):
+    for i in range(count):
         block = np.diag(matrix)[i * n : (i + 1) * n]
         rows.append([S(i + 1), *map(figure, state[i * n : (i + 1) * n]), *map(figure, block)])
     page.table(["colony", *species, *(f"variance of {x}" for x in species)], rows)
-    if layout.graph.size > FEW:
+    if layout.graph.size > count:
         page.say("The result holds the other colonies too.")
-    return Numbers(model, at, state, matrix)

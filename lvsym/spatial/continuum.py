@@ -113,7 +113,8 @@ def _check(
 
     level = both(flat)
     against = "the rate equations of the lattice"
-    yield compare("the reactions", against, *zip(*number(level, model), strict=True), 1e-9)
+    smooth, lattice = number(level, model).T
+    yield compare("the reactions", against, smooth, lattice, 1e-9)
     for what, power in (("advection", 1), ("diffusion", 2)):
         wave = Add(*((k + 1) * (small * axis) ** power for k, axis in enumerate(axes)))
         found = both({x: value + (k + 1) * wave for k, (x, value) in enumerate(flat.items())})
@@ -121,4 +122,5 @@ def _check(
             [(new - old) / small**power for new, old in zip(*pair, strict=True)]
             for pair in zip(found, level, strict=True)
         ]
-        yield compare(what, against, *number(gains, model).T, 1e-6, 1e-2)
+        smooth, lattice = number(gains, model).T
+        yield compare(what, against, smooth, lattice, 1e-6, 1e-2)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from sympy import Add, Expr, Float, ImmutableMatrix, Rational, Sum, Symbol
+from sympy import Add, Expr, Float, Gt, ImmutableMatrix, Rational, Sum, Symbol
 
 from lvsym.errors import LvsymError, NotApplicable
 from lvsym.model.core import Model
@@ -16,6 +16,7 @@ from lvsym.printing.notation import star
 from lvsym.result import Result
 from lvsym.spatial import probe
 from lvsym.spatial.graph_modes import numeric_modes, projections
+from lvsym.spatial.migration_effects import at_infinity, only_mode, slope
 from lvsym.spatial.network import MOST_SPECIES, UNSTABLE
 from lvsym.spatial.page import place
 from lvsym.spatial.split import Split
@@ -53,8 +54,20 @@ class ModeSums:
     def __call__(self, name: str) -> Any:
         if name == "covariance":
             return _whole(self.model, self._entry)
+        if found := re.fullmatch(r"(slow|fast)\[(\w+),(\w+)\]|(lowers)\[(\w+)\]", name):
+            return self._effect(*filter(None, found.groups()))
         places = _places(self.model, name)
         return places and self._entry(*places)
+
+    def _effect(self, kind: str, *species: str) -> Any:
+        names = [x.name for x in self.parts.uniform.species]
+        if not set(species) <= set(names):
+            return None
+        index = names.index(species[0]), names.index(species[-1])
+        alone, mode = self.alone[index], self.mode[index]
+        if kind == "lowers":
+            return Gt(alone, mode.xreplace(only_mode(self.parts, self.kappa)), evaluate=False)
+        return slope(alone, mode, self.kappa) if kind == "slow" else at_infinity(mode, self.kappa)
 
     def _entry(self, here: Place, there: Place) -> Expr:
         alone, mode = self.alone[here[0], there[0]], self.mode[here[0], there[0]]
@@ -225,8 +238,8 @@ def check_covariances(entries: Entries, result: Result, trial: Trial) -> Iterato
     else:
         state, matrix, read = entries.state, entries.matrix.copy(), lambda name: float(result[name])
     # The values that a user would read go into the matrix, which must still solve the equation.
-    few = model.layout.graph.size <= 20
-    for i, j in np.ndindex(n, 2 * n) if few else [(0, 0)]:
+    size = model.layout.graph.size
+    for i, j in np.ndindex(n, 2 * n) if size <= 20 else [(0, 0)] * (size <= 200):
         x, y = model.species[i], model.species[j]
         if i <= j:
             matrix[i, j] = matrix[j, i] = read(f"Var[{x}]" if i == j else f"Cov[{x},{y}]").real

@@ -154,7 +154,7 @@ def _in_numbers(page: Page, parts: Split, letters: Letters) -> None:
         return
     order = np.lexsort((numeric[0], -leading.real))
     found = {
-        (figure(numeric[0][k]), figure(leading[k].real), figure(leading[k].imag)): 0
+        (_plain(numeric[0][k]), figure(leading[k].real), figure(leading[k].imag)): 0
         for k in order[:99]
     }
     verdict = "stable" if growth < 0 else "unstable" if growth > 0 else "neutral to first order"
@@ -163,6 +163,10 @@ def _in_numbers(page: Page, parts: Split, letters: Letters) -> None:
     rows = sorted((row for row in list(found)[:FEW] if row[1].is_finite), key=lambda row: row[0])
     page.table([letters.kappa, "growth rate", "angular frequency"], rows)
     page.keep("growth", Float(growth))
+
+
+def _plain(kappa: float) -> Expr:
+    return S(round(kappa)) if abs(kappa - round(kappa)) < 1e-12 else figure(kappa)
 
 
 @dataclass(frozen=True)
@@ -207,11 +211,10 @@ class _Values:
 
     def _response(self, here: tuple[int, int], there: tuple[int, int]) -> Expr:
         weights = projections(self.parts.graph, here[1], there[1], self.parts.biased)
-        matrices = {mode: self.matrix.xreplace(_rule(self.letters, mode)) for mode in weights}
-        entry = here[0], there[0]
-        return Add(
-            *(w * exponential(matrices[m], TIME)[entry] for m, w in weights.items() if w != 0)
-        )  # type: ignore[index]
+        return Add(*(w * self._flow(m)[here[0], there[0]] for m, w in weights.items() if w != 0))
+
+    def _flow(self, mode: Mode) -> Any:
+        return exponential(self.matrix.xreplace(_rule(self.letters, mode)), TIME)
 
     def _path(self, here: tuple[int, int]) -> Expr:
         self.model.require("start")
@@ -220,8 +223,7 @@ class _Values:
         for a in range(n):
             # The start that most colonies share is a uniform deviation, and needs one mode only.
             common = max(set(starts[a::n]), key=lambda v: (starts[a::n].count(v), str(v)))
-            uniform = self.matrix.xreplace(_rule(self.letters, Mode(S.Zero)))
-            path += exponential(uniform, TIME)[here[0], a] * (common - self.state[a])  # type: ignore[index]
+            path += self._flow(Mode(S.Zero))[here[0], a] * (common - self.state[a])
             for number, start in enumerate(starts[a::n], start=1):
                 if start != common:
                     path += self._response(here, (a, number)) * (start - common)

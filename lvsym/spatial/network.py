@@ -34,6 +34,16 @@ _STEPS = 300
 _DOUBLING = 300
 
 
+def require_values(model: Model) -> None:
+    """Raise ``NotApplicable`` unless every parameter of the rates has a value."""
+    lacking = [p for p in model.parameters if p not in model.values]
+    if lacking and (lacking := [p for p in lacking if any(e.has(p) for e in model.expressions)]):
+        raise NotApplicable(
+            "it has no closed form for these colonies, and numbers need a value for "
+            f"{', '.join(map(str, lacking[:5]))}; give one, as in --set {lacking[0]}=1"
+        )
+
+
 class Network:
     """A state is a flat array in the order of the model's species."""
 
@@ -41,6 +51,7 @@ class Network:
         from scipy import sparse
 
         self.model, self.layout = model, colonies_of(model)
+        require_values(model)
         self.colony, size = one_colony(model), self.layout.graph.size
         self.n = len(self.colony.species)
         known = lru_cache(maxsize=None)(lambda value: float(number(value, model)))

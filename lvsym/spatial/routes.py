@@ -11,6 +11,8 @@ if TYPE_CHECKING:
 
 #: Up to this many species in all, the general methods are quick, and give more.
 _MOST_GENERAL = 3
+#: Up to this many, the equilibria of colonies that differ may still have a closed form.
+_MOST_SOLVED = 4
 
 
 def routed(topic: str, model: Model) -> Callable[..., "Result"] | None:
@@ -25,6 +27,14 @@ def routed(topic: str, model: Model) -> Callable[..., "Result"] | None:
         from lvsym.spatial import coupled, modes, split
 
         if topic == "equilibria":
-            return coupled.equilibria
+            return None if _is_solvable(model, model.layout) else coupled.equilibria
         return coupled.stability if split.why_not_split(model) else modes.modes
     return None
+
+
+def _is_solvable(model: Model, layout: Colonies) -> bool:
+    """Solve for every species where colonies follow one another, or numbers are not to be had."""
+    if layout.uniform or len(model.species) > _MOST_SOLVED:
+        return False
+    forward = all(move.source < move.target for move in layout.moves())
+    return forward or not all(p in model.values for p in model.parameters)

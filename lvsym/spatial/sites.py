@@ -95,7 +95,8 @@ def outcomes(
 
     The last state of a neighbour stands for none at all, beyond a closed edge.
     """
-    n, table = len(model.species), defaultdict(list)
+    n = len(model.species)
+    table: dict[int, list[tuple[float, int, int]]] = defaultdict(list)
     for rule in rules:
         rate = float(number(rule.rate, model))
         if rate < 0:

@@ -2,7 +2,23 @@
 
 from collections.abc import Iterable
 
-from sympy import Add, Basic, Dummy, Expr, I, ImmutableMatrix, MatrixBase, S, cosh, exp, sinh, sqrt
+from sympy import (
+    Add,
+    And,
+    Basic,
+    Dummy,
+    Expr,
+    Gt,
+    I,
+    ImmutableMatrix,
+    MatrixBase,
+    S,
+    cosh,
+    count_ops,
+    exp,
+    sinh,
+    sqrt,
+)
 
 from lvsym.algebra.factors import coefficients_in, factored
 from lvsym.algebra.inequalities import conjunction, positive
@@ -11,6 +27,9 @@ from lvsym.deterministic.hurwitz import (
     hurwitz_determinant,
     stability_quantities,
 )
+
+#: The most operations in a quantity whose sign is sought, and the most symbols in what is known.
+_MOST_SIGNED, _MOST_SYMBOLS = 150, 10
 
 
 def discriminant(matrix: MatrixBase) -> Expr:
@@ -69,5 +88,19 @@ def complex_matrix(real: MatrixBase, imaginary: MatrixBase) -> ImmutableMatrix:
 
 
 def all_positive(quantities: Iterable[Expr], facts: Iterable[Basic]) -> Basic:
-    known = tuple(facts)
-    return conjunction((positive(quantity, known) for quantity in quantities), known)
+    """Return the condition that all are positive. Long ones are left as they are."""
+    known, quantities = short_facts(facts), list(quantities)
+    long = [e for e in quantities if count_ops(e) > _MOST_SIGNED and not e.is_positive]
+    each = [positive(e, known) for e in quantities if e not in long]
+    short = conjunction(each, known) if _has_few_symbols(each) else And(*each)
+    return And(short, *(Gt(e, 0, evaluate=False) for e in long))
+
+
+def short_facts(facts: Iterable[Basic]) -> tuple[Basic, ...]:
+    """Return the facts that are worth trying in a sign certificate."""
+    short = tuple(fact for fact in facts if count_ops(fact) <= _MOST_SIGNED // 2)
+    return short if _has_few_symbols(short) else ()
+
+
+def _has_few_symbols(conditions: Iterable[Basic]) -> bool:
+    return len({symbol for each in conditions for symbol in each.free_symbols}) <= _MOST_SYMBOLS

@@ -4,7 +4,22 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Literal
 
-from sympy import And, Basic, Expr, Gt, ImmutableMatrix, Lt, Or, S, Symbol, pi, sqrt
+from sympy import (
+    Add,
+    And,
+    Basic,
+    Expr,
+    Gt,
+    ImmutableMatrix,
+    Lt,
+    Or,
+    S,
+    Symbol,
+    count_ops,
+    floor,
+    pi,
+    sqrt,
+)
 
 from lvsym.algebra.factors import coefficients_in, factored
 from lvsym.algebra.inequalities import conjunction, holds, positive
@@ -15,12 +30,14 @@ from lvsym.errors import LvsymError, NotApplicable
 from lvsym.model.core import Model
 from lvsym.model.layout import Colonies, Medium
 from lvsym.model.medium import in_medium
+from lvsym.printing.blocks import listed
 from lvsym.printing.notation import Ordered
 from lvsym.result import Result
 from lvsym.spatial.dispersion import Dispersion, check_turing, in_numbers
-from lvsym.spatial.page import Page
-from lvsym.spatial.small_systems import all_positive, hurwitz_quantities
-from lvsym.spatial.split import split
+from lvsym.spatial.graph_modes import distinct_modes
+from lvsym.spatial.page import Page, figure
+from lvsym.spatial.small_systems import all_positive, hurwitz_quantities, short_facts
+from lvsym.spatial.split import FEW, split
 from lvsym.spatial.uniform import uniform_state
 
 
@@ -52,20 +69,23 @@ def turing(
     and ``turing`` (the first and the last together); ``q_m``, the values that an interval allows.
     For two species the band ``q_-`` to ``q_+``, ``q_c`` at onset, the ``critical ratio`` of the
     inhibitor's coefficient to the activator's, the ``threshold`` of a ``parameter`` that enters
-    linearly, and the ``shortest length``. At the model's values: ``bands``, ``growth``, ``fastest q``, and on an
+    linearly, and the ``shortest length``. On an interval or a graph ``turing`` is only necessary;
+    ``pattern`` says that an allowed mode grows too, for two species on an interval and for a graph
+    of up to 32 colonies. At the model's values: ``bands``, ``growth``, ``fastest q``, and on an
     interval or a graph ``unstable modes``.
     """
     model, waves = _waves(model, diffusion, advection, length, boundary, at)
     unknown = named_parameter(model, parameter)
     page = Page(model, "Turing instability")
     q = _relation(page, waves)
-    stable, facts = _without_transport(page, waves, unknown)
+    stable, known = _without_transport(page, waves, unknown)
+    facts = short_facts(known)
     try:
         quantities = _quantities(waves, q)
     except NotApplicable:
         page.say("With this many species the conditions are too long to be of use.")
     else:
-        _conditions(page, quantities, q, stable, facts, unknown)
+        _conditions(page, waves, quantities, q, stable, facts, unknown)
         if waves.rest.is_whole and waves.spread.rows == 2 and waves.velocity.is_zero_matrix:
             _two_species(page, waves, q, facts)
     _domain(page, q)
@@ -160,6 +180,7 @@ def _quantities(waves: Dispersion, q: Symbol) -> list[Expr]:
 
 def _conditions(
     page: Page,
+    waves: Dispersion,
     quantities: list[Expr],
     q: Symbol,
     stable: Basic,
@@ -169,9 +190,8 @@ def _conditions(
     given = "Given that, " if stable not in (S.true, S.false) else ""
     polynomials = [_by_powers(e, q) for e in quantities]
     polynomials = [p for p in polynomials if not all(is_nonnegative(c, facts) for c in p)]
-    sums = (
-        Ordered(*(tidy(c) * q**k for k, c in reversed(list(enumerate(p))))) for p in polynomials
-    )
+    polynomials = [[_by_transport(c, waves) for c in p] for p in polynomials]
+    sums = (Ordered(*(c * q**k for k, c in reversed(list(enumerate(p))))) for p in polynomials)
     unstable = Or(*(Lt(e, 0, evaluate=False) for e in sums))
     dips = [_dips(p, facts) for p in polynomials]
     growing = None if None in dips else Or(*dips)
@@ -214,6 +234,20 @@ def _bounded(
     return page.solved(condition, unknown)
 
 
+def _by_transport(e: Expr, waves: Dispersion) -> Expr:
+    """Return ``e`` with a term for each product of rates of transport, if that is shorter."""
+    rates = waves.spread.free_symbols | waves.velocity.free_symbols
+    rates = sorted(rates - waves.uniform.jacobian.free_symbols, key=str)
+
+    def gathered(e: Expr, rates: list[Symbol]) -> list[Expr]:
+        line = coefficients_in(e, rates[0]) if rates else None
+        if line is None:
+            return [factored(e)]
+        return [t * rates[0] ** k for k, c in enumerate(line) for t in gathered(c, rates[1:])]
+
+    return min(tidy(e), Add(*gathered(e, rates)), key=count_ops)
+
+
 def _by_powers(quantity: Expr, q: Symbol) -> list[Expr]:
     """Return the coefficients from the constant up, without a factor ``q``, which has no sign."""
     found = list(coefficients_in(quantity, q) or ())
@@ -226,21 +260,20 @@ def _dips(c: list[Expr], facts: tuple[Basic, ...]) -> Basic | None:
     """Return when ``c[0] + c[1] q + ...`` is negative for some ``q > 0``, up to a cubic."""
     if len(c) > 4:
         return None
-    ends = Or(positive(-c[0], facts), positive(-c[-1], facts))
+    ends = Or(all_positive([-c[0]], facts), all_positive([-c[-1]], facts))
     if len(c) == 3 and is_nonnegative(c[0] * c[2], facts):
         bound = 2 * sqrt(factored(c[0] * c[2]))
         decided = positive(-c[1] - bound, facts)
         plain = decided in (S.true, S.false) or bound == 0
-        return Or(ends, decided if plain else Gt(tidy(-c[1]), bound, evaluate=False))
+        return Or(ends, decided if plain else Gt(-c[1], bound, evaluate=False))
     if len(c) == 3:
         return Or(ends, all_positive([-c[1], c[1] ** 2 - 4 * c[0] * c[2]], facts))
     if len(c) == 4:
         # With three real roots, Descartes' rule counts the positive ones exactly.
         discriminant = (c[1] * c[2]) ** 2 + 18 * c[0] * c[1] * c[2] * c[3] - 27 * (c[0] * c[3]) ** 2
         discriminant -= 4 * (c[0] * c[2] ** 3 + c[1] ** 3 * c[3])
-        changes = Or(positive(-c[1], facts), positive(-c[2], facts))
-        small = discriminant.count_ops() < 150
-        return Or(ends, And(changes, positive(discriminant, facts) if small else discriminant > 0))
+        changes = Or(all_positive([-c[1]], facts), all_positive([-c[2]], facts))
+        return Or(ends, And(changes, all_positive([discriminant], facts)))
     return ends
 
 
@@ -248,7 +281,7 @@ def _two_species(page: Page, waves: Dispersion, q: Symbol, facts: tuple[Basic, .
     j, d = waves.uniform.jacobian, waves.spread
     constant, leading = factored(j.det()), factored(d.det())
     pull = tidy(j[0, 0] * d[1, 1] + j[1, 1] * d[0, 0] - j[0, 1] * d[1, 0] - j[1, 0] * d[0, 1])
-    if page.values["growing"] == S.false or sign_of(constant, facts) != 1:
+    if page.values.get("growing", S.false) == S.false or sign_of(constant, facts) != 1:
         return
     if leading == 0:
         page.say("The band has no upper end: all waves grow whose squared wavenumber exceeds")
@@ -267,7 +300,12 @@ def _two_species(page: Page, waves: Dispersion, q: Symbol, facts: tuple[Basic, .
     medium = page.model.layout
     if isinstance(medium, Medium):
         turn = 2 * pi if medium.boundary == "periodic" else pi
-        page.keep("shortest length", turn / sqrt((pull + root) / (2 * leading)))
+        low, high = (sqrt((pull + r) / (2 * leading)) / turn for r in (-root, root))
+        page.keep("shortest length", 1 / high)
+        if medium.length is not None:
+            first = floor(medium.length * low, evaluate=False) + 1
+            fits = Lt(first, medium.length * high, evaluate=False)
+            page.keep("pattern", And(page.values["turing"], fits))
     if d.is_diagonal():
         _critical_ratio(page, waves, constant, facts)
     page.mention_hidden()
@@ -295,10 +333,25 @@ def _critical_ratio(
     page.keep("activator", species[k])
 
 
+def _on_graph(page: Page, layout: Colonies, q: Symbol) -> None:
+    if layout.graph.size > 4 * FEW or "unstable" not in page.values:
+        page.say("An eigenvalue of the graph must be such a ", q, ".")
+        return
+    values = sorted({mode.kappa for mode in distinct_modes(layout.graph)} - {0}, key=float)
+    grows = Or(*(page.values["unstable"].xreplace({q: value}) for value in values))
+    page.keep("pattern", And(page.values["stable"], grows))
+    shown = [v if v.is_Rational else figure(complex(v)) for v in values]
+    page.say("On this graph ", q, " must be one of its eigenvalues: ", *listed(shown, " or "), ".")
+
+
 def _domain(page: Page, q: Symbol) -> None:
     layout = page.model.layout
+    if page.values.get("growing") == S.false:
+        page.keep("pattern", S.false)
+        if isinstance(layout, Colonies):
+            return
     if isinstance(layout, Colonies):
-        page.say("An eigenvalue of the graph must be such a ", q, "; the topic 'modes' lists them.")
+        _on_graph(page, layout, q)
     elif layout.length is not None:
         m = page.letter("m", "n", integer=True, nonnegative=True)
         ends = {
@@ -308,7 +361,7 @@ def _domain(page: Page, q: Symbol) -> None:
         }
         first = 1 if layout.boundary == "fixed" else 0
         page.say(
-            ends[layout.boundary], ", numbered by ", m, f" from {first} on. One of these must grow:"
+            ends[layout.boundary], ", numbered by ", m, f" from {first} on, and no other wave:"
         )
         turn = 2 * pi if layout.boundary == "periodic" else pi
         page.define("q_m", page.letter(f"{q}_{m}"), (turn * m / layout.length) ** 2)

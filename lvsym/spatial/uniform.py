@@ -22,6 +22,9 @@ from lvsym.stochastic.generator import noise_matrix
 
 Where = str | Mapping[str, str] | None
 
+#: A Jacobian of more operations keeps its starred species, even if they hide signs.
+_LONGEST_WRITTEN = 120
+
 
 def colonies_of(model: Model) -> Colonies:
     """Return the layout of a model in colonies with constant, undelayed rates."""
@@ -112,14 +115,24 @@ class Uniform:
 
     @cached_property
     def stars(self) -> dict[Symbol, Expr]:
-        """What stands for each species: its star, or its value if the stars hide signs."""
+        """What stands for each species: its star, unless that hides signs or saves nothing."""
         stars = {x: star(x) if self.point.values[x] != 0 else S.Zero for x in self.species}
         values = self.point.values.values()
         if self.point.unknowns or not all(v.is_rational_function() for v in values):
             return stars
-        entries = starred_jacobian(self.colony, self.point)
+        entries = self._starred_jacobian
         signed = all(e.is_nonnegative or e.is_nonpositive for e in entries)
-        return stars if signed and any(v.free_symbols for v in values) else dict(self.point.values)
+        length = sum(count_ops(factored(self.point.at(e))) for e in entries)
+        if (signed or length > _LONGEST_WRITTEN) and sum(map(count_ops, entries)) < length:
+            return stars
+        return dict(self.point.values)
+
+    @cached_property
+    def _starred_jacobian(self) -> MatrixBase:
+        if not reduction(self.colony).laws:
+            return starred_jacobian(self.colony, self.point)
+        whole = Matrix(self.colony.right_sides).jacobian(self.species)
+        return whole.xreplace({x: star(x) for x in self.species})
 
     def starred(self, e: Any) -> Any:
         """Return an expression or a matrix at the equilibrium."""
@@ -136,9 +149,7 @@ class Uniform:
     @cached_property
     def jacobian(self) -> ImmutableMatrix:
         """The Jacobian in all species, since movement can break a conservation law locally."""
-        if not reduction(self.colony).laws:
-            return self.starred(starred_jacobian(self.colony, self.point)).applyfunc(factored)
-        return self.slopes(self.colony.right_sides).applyfunc(factored)
+        return self.starred(self._starred_jacobian).applyfunc(factored)
 
     @cached_property
     def noise(self) -> ImmutableMatrix:
