@@ -64,8 +64,10 @@ def state_point(page: Abbreviated, point: RestPoint, noun: str = "equilibrium") 
     for k, equation in enumerate(point.implicit, 1):
         page.condition(f"equation_{k}", Eq(*sides(equation), evaluate=False))
     if point.implicit and len(states := located(model, point)) > 1:
-        first = ", ".join(f"{x} = {float(value):.6g}" for x, value in states[0].items())
-        page.say(f"At the model's values there are several solutions; numbers refer to {first}.")
+        first = ", ".join(
+            f"{x} = {float(value):.6g}" for x, value in _nearest(model, states).items()
+        )
+        page.say(f"At the model's values there are several solutions. Numbers refer to {first}.")
     if point.positive_when != S.true:
         page.assume(f"the {noun} is feasible: ", point.positive_when)
     for law in reduction(model).laws:
@@ -151,7 +153,18 @@ def own_setting(model: Model, point: RestPoint) -> Setting | None:
     """Return the model's own values, if it has them all and the point is feasible there."""
     needed = set().union(*(f.free_symbols for f in reduced_sides(model))) - {*model.species}
     states = located(model, point) if needed <= model.values.keys() else ()
-    return Setting(model, states[0]) if states else None
+    return Setting(model, _nearest(model, states)) if states else None
+
+
+def _nearest(model: Model, states: Sequence[dict[Symbol, Expr]]) -> dict[Symbol, Expr]:
+    """Return the state nearest to the model's start; a species with none counts as 0."""
+    starts = {x: value.xreplace(model.values) for x, value in model.initial.items()}
+    starts = {x: value for x, value in starts.items() if value.is_number}
+
+    def distance(state: dict[Symbol, Expr]) -> float:
+        return sum(abs(float(value - starts.get(x, 0))) for x, value in state.items())
+
+    return min(states, key=distance)
 
 
 def trial_setting(trial: Trial, point: RestPoint, wanted: Sequence[Basic] = ()) -> Setting:

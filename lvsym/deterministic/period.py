@@ -108,7 +108,6 @@ def _show_energy(
     whole = first_integral(model).get("V")
     if whole is None:
         raise NotApplicable("it needs a first integral, and none was found")
-    whole = whole.replace(Integral, lambda *args: Integral(*args).doit(manual=True))
     if whole.has(Integral, AppliedUndef):
         raise NotApplicable("it needs a first integral in elementary functions")
     v, (x, y) = laws.apply(whole), laws.free
@@ -284,7 +283,7 @@ def _check(
     def turn(first: np.ndarray) -> tuple[float, np.ndarray]:
         return one_turn(velocity, centre, first, 1000 * small, watched) or (np.nan, np.empty(0))
 
-    step = np.array([0.5 * (abs(centre[0]) or 1), 0])
+    step = np.array([0.5 * (abs(centre[0]) if abs(centre[0]) > 1e-12 else 1), 0])
     for _ in range(12):
         if abs(turn(centre + step)[0] / small - 1) < 0.02:
             break

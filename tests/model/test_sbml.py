@@ -9,6 +9,7 @@ import pytest
 from scipy.integrate import solve_ivp
 from sympy import Rational, lambdify
 
+import lvsym
 from lvsym.errors import LvsymError, NotApplicable
 from lvsym.model.core import TIME, Delay
 from lvsym.model.sbml.reader import read_antimony, read_sbml
@@ -87,6 +88,30 @@ def test_the_stochastic_suite_is_read_as_jumps_that_follow_libroadrunner(shared,
             model = read_sbml(path)
             assert model.kind == "jumps"
             assert_same_path(model, path.read_text(encoding="utf-8"), until=50)
+
+
+def test_where_the_moments_close_they_are_those_of_the_stochastic_suite(shared):
+    dimerisations, compared = [], 0
+    for folder in sorted((shared / "outside" / "dsmts").iterdir()):
+        if folder.name in WITH_EVENTS:
+            continue
+        model = read_sbml(folder / f"{folder.name}-sbml-l3v2.xml")
+        try:
+            moments = lvsym.moment_solution(model, timeout=None)
+        except NotApplicable:
+            dimerisations.append(folder.name)
+            continue
+        table = folder / f"{folder.name}-results.csv"
+        exact = np.genfromtxt(table, delimiter=",", names=True, deletechars="")
+        (x,), times = model.species, exact["time"]
+        mean, variance = (moments.lambdify(f"{kind}[{x}]")(t=times) for kind in ("E", "Var"))
+        # The variables of the suite's assignment rules are multiples of its species.
+        multiples = {x: 1} | {y: float(rule / x) for y, rule in model.definitions.items()}
+        for y, times_x in multiples.items():
+            found = times_x * np.array([mean, np.sqrt(np.abs(variance))])
+            np.testing.assert_allclose(found, [exact[f"{y}-mean"], exact[f"{y}-sd"]], 1e-5, 1e-5)
+        compared += 1
+    assert compared == 21 and dimerisations == ["00030", "00034", "00036"]
 
 
 FEATURES = {
@@ -326,8 +351,9 @@ def test_typographic_antimony_is_the_same_as_plain(read):
     assert read(fancy, encoding="utf-16") == read(plain)
 
 
-def test_without_the_extra_the_message_says_what_to_install(read, monkeypatch):
-    sbml = as_sbml(DECAY)
-    monkeypatch.setitem(sys.modules, "libsbml", None)
+@pytest.mark.parametrize(("library", "suffix"), [("libsbml", ".xml"), ("antimony", ".ant")])
+def test_without_the_extra_the_message_says_what_to_install(read, monkeypatch, library, suffix):
+    text = as_sbml(DECAY) if suffix == ".xml" else DECAY
+    monkeypatch.setitem(sys.modules, library, None)
     with pytest.raises(LvsymError, match=r"pip install 'lvsym\[sbml\]'"):
-        read(sbml, ".xml")
+        read(text, suffix)
