@@ -1,12 +1,28 @@
-"""Antiderivatives by the power rule and by partial fractions, each confirmed by differentiating."""
+"""Antiderivatives by elementary rules and partial fractions, each confirmed by differentiating."""
 
 from collections.abc import Iterable
 
-from sympy import Add, Basic, Expr, PolynomialError, Symbol, apart, atan, exp, log, powsimp, sqrt
+from sympy import (
+    Add,
+    Basic,
+    Expr,
+    PolynomialError,
+    Symbol,
+    apart,
+    atan,
+    cos,
+    exp,
+    log,
+    powsimp,
+    sin,
+    sqrt,
+)
 
 from lvsym.algebra.factors import coefficients_in, factored, generators
 from lvsym.algebra.relations import terms_in
 from lvsym.algebra.sign import possible_signs, sign_of
+
+_TABLE = {sin: lambda u: -cos(u), cos: sin, log: lambda u: u * log(u) - u}
 
 
 def antiderivative(f: Expr, x: Symbol, assumptions: Iterable[Basic] = ()) -> Expr | None:
@@ -33,12 +49,16 @@ def antiderivative(f: Expr, x: Symbol, assumptions: Iterable[Basic] = ()) -> Exp
 def _of_term(f: Expr, x: Symbol, known: tuple[Basic, ...]) -> Expr | None:
     if not f.has(x):
         return f * x
+    constant, moving = f.as_independent(x, as_Add=False)
+    if moving.func in _TABLE and len(line := coefficients_in(moving.args[0], x) or ()) == 2:
+        usable = 0 not in possible_signs(line[1], known)
+        return constant * _TABLE[moving.func](moving.args[0]) / line[1] if usable else None
     growth = factored(f.diff(x) / f)
     if not growth.has(x):
         return f / growth if f.has(exp) and 0 not in possible_signs(growth, known) else None
     # Just for a power of a linear function, f/f' is linear.
-    line = coefficients_in(factored(1 / growth), x)
-    if line is None or len(line) != 2:
+    line = coefficients_in(factored(1 / growth), x) or ()
+    if len(line) != 2:
         return _of_quadratic_fraction(f, x, known)
     base, power = factored(x + line[0] / line[1]), factored(1 / line[1])
     if power == -1:

@@ -22,6 +22,7 @@ NONNEGATIVE, NONPOSITIVE, NONZERO = POSITIVE | ZERO, NEGATIVE | ZERO, POSITIVE |
 ANY = NONZERO | ZERO
 
 _STEPS = 150
+_TERMS_A_STEP = 12
 _MOST_TERMS = 5000
 
 
@@ -128,7 +129,7 @@ class Prover:
         found = termwise(p, kinds)
         if len(found) == 1 or self.steps <= 0 or len(p) > _MOST_TERMS:
             return found
-        self.steps -= 1
+        self.steps -= 1 + (len(p) + sum(len(f) for f, _ in facts)) // _TERMS_A_STEP
         kinds, facts = _reduced(kinds, facts)
         constant, parts = p.factor()
         each = [power(self._irreducible(f, kinds, facts), int(k)) for f, k in parts]

@@ -4,8 +4,9 @@ Every step keeps the condition equivalent to what it was, under the given assump
 """
 
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import permutations
 
-from sympy import Add, And, Basic, Expr, Ge, Gt, Le, Lt, Mul, Ne, Or, S, Symbol, log, sqrt
+from sympy import Add, And, Basic, Expr, Ge, Gt, Le, Lt, Mul, Ne, Not, Or, S, Symbol, log, sqrt
 from sympy.core.function import AppliedUndef
 
 from lvsym.algebra.certificates import NONNEGATIVE, NONPOSITIVE, ZERO
@@ -97,6 +98,7 @@ def conjunction(conditions: Iterable[Basic], assumptions: Iterable[Basic] = ()) 
     """Return the conditions together, each shortened or dropped in the light of the others."""
     assumptions = tuple(assumptions)
     kept = list(dict.fromkeys(r for each in conditions for r in And.make_args(S(each))))
+    kept = _without_shared_factors(kept, assumptions)
     kept.sort(key=lambda condition: -condition.count_ops())
     for _ in range(2):
         before = list(kept)
@@ -110,14 +112,37 @@ def conjunction(conditions: Iterable[Basic], assumptions: Iterable[Basic] = ()) 
     return And(*kept)
 
 
+def _without_shared_factors(conditions: list[Basic], assumptions: Sequence[Basic]) -> list[Basic]:
+    """Given ``a b > 0``, replace ``a b c > 0`` by ``c > 0``, as long as that leaves fewer factors."""
+
+    def odd(e: Expr) -> set[Expr]:
+        return {f for f, k in factors(e)[1] if k % 2}
+
+    gaps = {k: c.gts - c.lts for k, c in enumerate(conditions) if isinstance(c, Gt | Lt)}
+    if not any(isinstance(e, Mul) for e in gaps.values()) or len(gaps) > _MOST_CONDITIONS:
+        return conditions
+    conditions, changed = list(conditions), True
+    while changed:
+        changed = False
+        for i, j in permutations(gaps, 2):
+            mine, other = odd(gaps[i]), odd(gaps[j])
+            if len(mine ^ other) < len(mine) and all(k == 1 for _, k in factors(gaps[i])[1]):
+                gaps[i] = Mul(factors(gaps[i])[0] * factors(gaps[j])[0], *(mine ^ other))
+                conditions[i], changed = positive(gaps[i], assumptions), True
+    return [r for each in conditions for r in And.make_args(each)]
+
+
 def holds(condition: Basic, values: Mapping[Symbol, Expr]) -> bool | None:
     """Return whether a condition holds at some values; a side that is not real fails it."""
     if isinstance(condition, And | Or):
         decisive = isinstance(condition, Or)
         found = [holds(each, values) for each in condition.args]
         return decisive if decisive in found else None if None in found else not decisive
+    if isinstance(condition, Not):
+        inner = holds(condition.args[0], values)
+        return None if inner is None else not inner
     if not condition.is_Relational:
-        return bool(condition)
+        return bool(condition) if condition in (S.true, S.false) else None
     gap = (condition.lhs - condition.rhs).xreplace(dict(values))
     if gap.free_symbols or gap.has(AppliedUndef):
         return None

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 from itertools import permutations
 
 from sympy import Abs, Add, Basic, Dummy, Expr, Gt, Max, Min, Mul, Pow, S, Symbol, exp, log, sqrt
-from sympy.core.function import AppliedUndef
+from sympy.core.function import Derivative, Subs
 
 from lvsym.algebra.certificates import NONZERO
 from lvsym.algebra.factors import (
@@ -74,7 +74,7 @@ class Solutions:
 
 def substituted(e: Expr, rule: Mapping[Expr, Expr]) -> Expr:
     """Put values in, also under the derivative of an unspecified function."""
-    if e.has(AppliedUndef):
+    if e.has(Derivative, Subs):
         return e.subs(dict(rule), simultaneous=True)
     return e.xreplace(dict(rule))
 

@@ -158,7 +158,7 @@ def _exponential(v: Expr) -> Expr:
 
 
 def _bend(v: Expr, point: RestPoint, free: Sequence[Symbol], known: Sequence[Basic]) -> int:
-    """Return 1 or -1 if each ``x dV/dx`` rises, or each falls, in ``x`` alone through 0 at ``x*``."""
+    """Return 1 if each ``x dV/dx`` rises in ``x`` alone through 0 at ``x*``, -1 if each falls."""
     sides = set()
     for x in free:
         slope = factored(x * v.diff(x))

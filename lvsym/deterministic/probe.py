@@ -17,9 +17,10 @@ from lvsym.numeric.check import Trial
 
 State = Mapping[Symbol, Any]
 
-_DIGITS = 80
+_DIGITS = 200
 _NOW = Rational(7, 10)
-_STEP = Rational(1, 10**25)
+#: So small that the quotient is right even at 0 for a rate such as ``x^1.1``.
+_STEP = Rational(1, 10**150)
 
 
 class Probe:

@@ -1,0 +1,165 @@
+"""The state without infection, and which terms of the rates are new infections."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+from sympy import Add, Basic, Expr, Mul, S, Symbol
+
+from lvsym.algebra.factors import factored, shortest
+from lvsym.algebra.inequalities import conjunction, positive
+from lvsym.algebra.sign import possible_signs
+from lvsym.algebra.systems import Branch, is_undefined, solve, substituted
+from lvsym.errors import LvsymError, NotApplicable
+from lvsym.model.conservation import reduction
+from lvsym.model.core import Model
+from lvsym.model.lv.expressions import read_expression
+from lvsym.model.names import suggestion
+
+
+@dataclass(frozen=True)
+class Uninfected:
+    """An equilibrium at which the infected species are 0."""
+
+    values: Mapping[Symbol, Expr]
+    positive_when: Basic
+    #: A sentence on how it was picked from a continuum, if it was.
+    remark: str
+
+    def at(self, e: Expr) -> Expr:
+        return substituted(e, self.values)
+
+
+def uninfected_state(model: Model, sick: Sequence[Symbol], at: Mapping[str, str]) -> Uninfected:
+    """Return the equilibrium without infection that has the most species.
+
+    Out of a continuum it takes the point at which nobody has recovered, and then the start.
+    """
+    fixed = dict.fromkeys(sick, S.Zero) | _wanted(model, sick, at)
+    recovered = dict.fromkeys(_recovered(model, sick), S.Zero)
+    choices = {
+        "": fixed,
+        " Nobody has yet recovered there.": recovered | fixed,
+        " The susceptibles are as at the start.": {**model.initial, **recovered, **fixed},
+    }
+    for remark, given in choices.items():
+        found = [_state(model, given, branch, remark) for branch in _branches(model, given)]
+        if None not in found:
+            break
+    else:
+        name = next(x for x in model.species if x not in fixed)
+        raise NotApplicable(
+            f"it needs one state without infection in closed form; give it in 'at', as {name}=..."
+        )
+    states = [s for s in found if s is not None and s.positive_when != S.false]
+    counts = [sum(value != 0 for value in state.values.values()) for state in states]
+    fullest = [s for s, count in zip(states, counts, strict=True) if count == max(counts)]
+    if not fullest:
+        raise NotApplicable("it needs an equilibrium with no infected species, and none fits")
+    if len(fullest) > 1:
+        options = " or ".join(str(tuple(state.values.values())) for state in fullest)
+        raise NotApplicable(f"it needs one state without infection; choose {options} with 'at'")
+    return fullest[0]
+
+
+def _wanted(model: Model, sick: Sequence[Symbol], at: Mapping[str, str]) -> dict[Symbol, Expr]:
+    if not isinstance(at, Mapping):
+        raise LvsymError("'at' maps uninfected species to their values, as in {'S': 'N'}")
+    wanted = {model[name]: read_expression(value, model) for name, value in at.items()}
+    for x, value in wanted.items():
+        if x not in model.species or x in sick or value.has(*model.species):
+            raise LvsymError(f"'at' gives uninfected species in the parameters, and not so {x}")
+    return wanted
+
+
+def _recovered(model: Model, sick: Sequence[Symbol]) -> Iterator[Symbol]:
+    """Yield the species that gain by the infection and never lose by it."""
+    healthy = dict.fromkeys(sick, S.Zero)
+    for x, f in zip(model.species, model.right_sides, strict=True):
+        effects = [substituted(f.diff(y), healthy) for y in sick]
+        if x not in sick and not any(-1 in possible_signs(e, model.assumptions) for e in effects):
+            if any(e != 0 for e in effects):
+                yield x
+
+
+def _branches(model: Model, given: Mapping[Symbol, Expr]) -> tuple[Branch, ...]:
+    totals = [law.sum - law.total for law in reduction(model).laws]
+    equations = [substituted(e, given) for e in (*model.right_sides, *totals)]
+    unknowns = [x for x in model.species if x not in given]
+    found = solve(equations, unknowns, model.assumptions)
+    return found.branches if found.complete else (Branch(tuple(equations)),)
+
+
+def _state(
+    model: Model, given: Mapping[Symbol, Expr], branch: Branch, remark: str
+) -> Uninfected | None:
+    solved = {**given, **branch.values}
+    if branch.equations or len(solved) < len(model.species):
+        return None
+    values = {x: shortest(solved[x]) for x in model.species}
+    conditions = [positive(e, model.assumptions, strict=False) for e in branch.nonnegative]
+    conditions += [positive(v, model.assumptions) for v in values.values() if v != 0]
+    return Uninfected(values, conjunction(conditions, model.assumptions), remark)
+
+
+def new_infections(
+    model: Model, sick: Sequence[Symbol], free: Uninfected, marks: Sequence[str]
+) -> dict[Symbol, Expr]:
+    """Return, for each infected species, the part of its rate of change that is new infection."""
+    labels = {jump.label for jump in model.jumps if jump.label}
+    for mark in marks:
+        if mark not in labels and (mark not in model or model[mark] not in model.parameters):
+            hint = suggestion(mark, [*labels, *map(str, model.parameters)])
+            raise LvsymError(f"'{mark}' is neither a parameter nor the label of a jump.{hint}")
+    marked = [model[mark] for mark in marks if mark not in labels]
+    gains = dict.fromkeys(sick, S.Zero)
+    for x, term, label, is_transfer in _gains(model, sick, free):
+        if marks:
+            gains[x] += term if label in marks or term.has(*marked) else 0
+        elif not is_transfer and (term.has(x) or not _is_linear(model, term)):
+            gains[x] += term
+    return gains
+
+
+def _is_linear(model: Model, term: Expr) -> bool:
+    return not any(term.diff(x).has(*model.species) for x in model.species)
+
+
+def _gains(
+    model: Model, sick: Sequence[Symbol], free: Uninfected
+) -> Iterator[tuple[Symbol, Expr, str, bool]]:
+    """Yield each gain of an infected species, its label, and whether another one loses by it."""
+    for jump in model.jumps:
+        is_transfer = sum(jump.change.get(x, 0) for x in sick) <= 0
+        steps = ((x, jump.change.get(x, 0)) for x in sick)
+        yield from ((x, k * jump.rate, jump.label, is_transfer) for x, k in steps if k > 0)
+    rates = dict(zip(model.species, model.equations, strict=False))
+    terms = {x: list(_terms(model, rates[x], sick, free)) for x in sick if x in rates}
+    for x, own in terms.items():
+        for term in (t for t in own if not _is_loss(model, t, sick, free)):
+            others = (t for y in sick if y != x for t in terms[y])
+            yield x, term, "", any(factored(term + t) == 0 for t in others)
+
+
+def _slopes(model: Model, term: Expr, sick: Sequence[Symbol], free: Uninfected) -> set[int]:
+    slopes = [free.at(term.diff(x)) for x in sick]
+    known = (*model.assumptions, free.positive_when)
+    return {s for e in slopes if not is_undefined(e) for s in possible_signs(e, known)} - {0}
+
+
+def _is_loss(model: Model, term: Expr, sick: Sequence[Symbol], free: Uninfected) -> bool:
+    signs = _slopes(model, term, sick, free)
+    return signs == {-1} or (len(signs) == 2 and term.as_coeff_Mul()[0] < 0)
+
+
+def _terms(model: Model, f: Expr, sick: Sequence[Symbol], free: Uninfected) -> Iterator[Expr]:
+    """Split a rate into terms as written, multiplying out only what may be a gain or a loss."""
+    for term in Add.make_args(f):
+        parts = Mul.make_args(term)
+        linear = _is_linear(model, term)
+        sums = [p for p in parts if p.is_Add and (linear or p.has(*model.species))]
+        if sums and len(_slopes(model, term, sick, free)) == 2:
+            rest = Mul(*(p for p in parts if p is not sums[0]))
+            for piece in sums[0].args:
+                yield from _terms(model, piece * rest, sick, free)
+        else:
+            yield term

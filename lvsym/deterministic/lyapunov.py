@@ -1,0 +1,267 @@
+"""Lyapunov functions, found or given, and what they prove about an equilibrium."""
+
+from collections.abc import Iterator, Mapping
+
+from sympy import Dict, Eq, Expr, Gt, S, Symbol, Tuple
+from sympy.core.function import AppliedUndef
+
+from lvsym.algebra.balls import sign_at
+from lvsym.algebra.factors import factored, shortest
+from lvsym.algebra.inequalities import holds
+from lvsym.algebra.systems import is_undefined
+from lvsym.deterministic.abbreviations import Abbreviated
+from lvsym.deterministic.about_rest import AboutRest
+from lvsym.deterministic.candidates import read_candidate, spelled, trial_points
+from lvsym.deterministic.descent import at_rest, invariant_set
+from lvsym.deterministic.equilibria import bounded, is_short, main_point, named_parameter
+from lvsym.deterministic.invariant_search import along
+from lvsym.deterministic.linear_type import Linearisation
+from lvsym.deterministic.located import located
+from lvsym.deterministic.lyapunov_search import Proof, holds_at_values, prove, search
+from lvsym.deterministic.neighbourhood import state_point, trial_setting
+from lvsym.deterministic.probe import Probe
+from lvsym.deterministic.rest_points import RestPoint, chosen_point
+from lvsym.errors import LvsymError, NotApplicable
+from lvsym.model.conservation import reduction
+from lvsym.model.core import TIME, Model
+from lvsym.numeric.check import Comparison, Trial
+from lvsym.printing.blocks import Part, listed
+from lvsym.printing.notation import Dot, Ordered, star
+from lvsym.result import Result
+
+_MOST_SPECIES = 8
+
+_REASONS = {
+    "squares": "No term is positive",
+    "form": "By Sylvester's criterion the quadratic form is never positive",
+    "means": "The logarithms sum to 0, and no term is positive",
+}
+
+
+def lyapunov(
+    model: Model,
+    candidate: str | None = None,
+    at: str | Mapping[str, str] | None = None,
+    parameter: str | None = None,
+) -> Result:
+    """A function ``V`` that is least at an equilibrium and has ``dV/dt <= 0``, with the proof.
+
+    The search covers weighted sums of one term for each species: ``x - x* - x* ln(x/x*)``,
+    ``ln(x/x*) + x*/x - 1``, ``(x - x*)^2/2``, ``x`` for a species that is absent, and the integral
+    that cancels a functional response. Where ``dV/dt`` is only semidefinite, LaSalle's invariant
+    set is worked out. ``candidate`` is a formula of your own, in which ``H_star`` or ``H^*`` is an
+    equilibrium value. ``at`` picks the equilibrium, and ``parameter`` solves the condition.
+
+    Names: ``V``, ``dV/dt`` and ``H*``; ``condition``, which is sufficient and includes
+    feasibility; ``definite``, whether ``dV/dt`` vanishes at the equilibrium alone; ``conclusion``,
+    one of ``"globally asymptotically stable"``, ``"asymptotically stable"`` and ``"stable"``. A
+    candidate has a ``verdict``: ``"proved"``, ``"conditional"``, ``"refuted"`` with a ``witness``,
+    or ``"undecided"``.
+    """
+    model.require("flow", "undelayed", "constant")
+    unknown = named_parameter(model, parameter)
+    given = None if candidate is None else read_candidate(candidate, model)
+    whole = _about(model, at)
+    page = Abbreviated(model, "Lyapunov function")
+    if model.kind == "jumps":
+        page.assume("The populations follow the rate equations")
+    state_point(page, whole.point)
+    letter = page.letter("V", "L", "W", real=True)
+    if given is None:
+        about, followers = whole.followers()
+        v, proof = _found(about, page.letter("u", "w", "xi", positive=True))
+    else:
+        if given.has(TIME):
+            raise LvsymError("the candidate may not depend on t")
+        v = reduction(model).apply(given)
+        about, followers = whole.followers(kept=v.free_symbols)
+        proof = prove(about, v)
+    page.say("The candidate is" if given is not None else "The function")
+    page.define("V", letter, v)
+    if proof is None:
+        _refute(page, about, v, letter)
+    else:
+        _show_proof(page, proof, letter, unknown)
+        _conclude(page, proof, followers, letter)
+    if proof is not None and given is not None:
+        always = proof.condition == about.point.positive_when
+        page.keep("verdict", "proved" if always else "conditional")
+    return page.result(_Check(whole.point))
+
+
+def _about(model: Model, at: str | Mapping[str, str] | None) -> AboutRest:
+    free = reduction(model).free
+    if not 0 < len(free) <= _MOST_SPECIES:
+        raise NotApplicable(f"it needs from 1 to {_MOST_SPECIES} species that can change")
+    if any(f.has(AppliedUndef) for f in model.right_sides):
+        raise NotApplicable("it needs a formula for each function in the rates")
+    point = main_point(model, at) or chosen_point(model)
+    if point.is_continuum:
+        raise NotApplicable("it needs an isolated equilibrium, and these form a continuum")
+    about = AboutRest(model, point, free)
+    if any(map(is_undefined, about.rates.values())):
+        raise NotApplicable("it needs rates that are defined at the equilibrium")
+    return about
+
+
+def _found(about: AboutRest, dummy: Symbol) -> tuple[Expr, Proof | None]:
+    linear = Linearisation(about.model, about.point)
+    if linear.exists and linear.signs(linear.starred.trace()) == {1}:
+        raise NotApplicable("it needs a stable equilibrium, and this one is unstable")
+    found = search(about, dummy)
+    if found is None:
+        raise NotApplicable(
+            "none was found in the families that are searched, which does not rule one out"
+        )
+    return found
+
+
+def _show_proof(page: Abbreviated, proof: Proof, letter: Symbol, unknown: Symbol | None) -> None:
+    about, descent = proof.about, proof.descent
+    inside = [Gt(x, 0, evaluate=False) for x in about.species if x in about.inside]
+    if inside:
+        page.assume(*listed(inside))
+    grows = ", and it grows without bound away from there" if proof.is_global else ""
+    page.say(f"It is least at the equilibrium alone{grows}. Along the rate equations,")
+    page.display("dV/dt", Dot(letter), Ordered(*descent.terms))
+    condition = bounded(proof.condition, unknown, about.model)
+    if proof.condition == about.point.positive_when:
+        page.keep("condition", condition)
+        if descent.terms:
+            page.say(f"{_REASONS[descent.method]}.")
+        return
+    if is_short(condition):
+        page.say(f"{_REASONS[descent.method]}, provided that")
+        page.condition("condition", condition)
+    else:
+        page.say(f"{_REASONS[descent.method]}, under a condition that is too long to print.")
+        page.keep("condition", condition)
+    page.assume("The condition above holds, which is sufficient and may not be necessary")
+    if (met := holds_at_values(about, proof.condition)) is not None:
+        page.say("The model's values ", "meet" if met else "do not meet", " this condition.")
+
+
+def _resting(about: AboutRest, x: Symbol) -> Eq:
+    return Eq(x, about.centre[x], evaluate=False)
+
+
+def _conclude(page: Abbreviated, proof: Proof, followers: list[Symbol], letter: Symbol) -> None:
+    about, descent = proof.about, proof.descent
+    held, further = at_rest(about, descent), invariant_set(about, descent)
+    attracts = len(held) + len(further) == len(about.species)
+    page.keep("definite", S(len(held) == len(about.species) and not followers))
+    if not descent.terms:
+        page.say("So ", letter, " is conserved, and each path stays on one of its level sets.")
+    elif len(held) == len(about.species):
+        page.say(
+            "The derivative vanishes only if ", *listed([_resting(about, x) for x in held]), "."
+        )
+    else:
+        page.say(*_lasalle(about, held, further, attracts))
+    if followers and attracts:
+        page.say(
+            "No other species depends on ",
+            *listed(followers),
+            ", whose linear equation" + (" carries it" if len(followers) == 1 else "s carry them"),
+            " to the equilibrium along with the rest.",
+        )
+    if attracts and proof.is_global:
+        inside = [x for x in about.species if x in about.inside]
+        start = [" that starts with ", *listed(inside), " positive"] if inside else []
+        page.keep("conclusion", "globally asymptotically stable")
+        page.say("The equilibrium is stable, and every path", *start, " tends to it.")
+    else:
+        page.keep("conclusion", words := "asymptotically stable" if attracts else "stable")
+        local = "; how far its basin reaches is not proved" if attracts else ""
+        page.say(f"The equilibrium is {words}{local}.")
+
+
+def _lasalle(
+    about: AboutRest, held: list[Symbol], further: list[tuple[Symbol, Symbol | None]], alone: bool
+) -> Iterator[Part]:
+    yield "The derivative is only semidefinite, so LaSalle's invariance principle is needed. "
+    if held:
+        yield "A path on which it stays 0 has "
+        yield from listed([_resting(about, x) for x in held])
+    for x, why in further:
+        yield from ["; then the equation of ", why, " gives "] if why else ["; then also "]
+        yield _resting(about, x)
+    yield ". " if held else ""
+    if alone:
+        yield "So the equilibrium is the only invariant set there."
+    else:
+        yield "It was not proved that the equilibrium is the only invariant set there."
+
+
+def _refute(page: Abbreviated, about: AboutRest, v: Expr, letter: Symbol) -> None:
+    change = shortest(factored(along(about.given, v)))
+    page.say("Along the rate equations,")
+    page.display("dV/dt", Dot(letter), change)
+    tests = {
+        "it rises along the path": change,
+        "it is lower than at the equilibrium": about.only(v) - v,
+    }
+    for point in _trial_states(about, v):
+        for words, e in tests.items():
+            if not is_undefined(e) and sign_at(about.written_out(e), point) == 1:
+                page.keep("verdict", "refuted")
+                page.keep("witness", Dict(point))
+                page.say(f"It is not a Lyapunov function for the whole region: {words} if ")
+                page.say(*spelled(point), ".")
+                return
+    page.keep("verdict", "undecided")
+    page.say("It was neither proved nor refuted that this is a Lyapunov function.")
+
+
+def _trial_states(about: AboutRest, v: Expr) -> Iterator[dict[Symbol, Expr]]:
+    """Yield feasible parameters with a state, far from the equilibrium or near it."""
+    model, point = about.model, about.point
+    if point.implicit:
+        return
+    involved = Tuple(v, *about.given.values(), *point.values.values(), point.positive_when)
+    symbols = involved.free_symbols - set(map(star, model.species))
+    inside = [e for x, e in reduction(model).eliminated if x.is_nonnegative]
+    for k, trial in enumerate(trial_points(model, symbols, model.assumptions)):
+        if not holds(point.positive_when, trial):
+            continue
+        yield trial
+        near = {x: point.values[x].xreplace(trial) for x in about.species}
+        for j, x in enumerate(about.species):
+            step = S(1 + (k + j) % 3) / 10 ** (1 + (k // 3 + j * k // 7) % 2)
+            near[x] += (near[x] * (-1) ** (k >> j) or 1) * step
+        moved = trial | near
+        if all(e.is_Rational for e in near.values()) and all(e.xreplace(moved) > 0 for e in inside):
+            yield moved
+
+
+class _Check:
+    """Differentiate ``V`` by finite differences, and look at the signs at random states."""
+
+    def __init__(self, point: RestPoint) -> None:
+        self.point = point
+
+    def __call__(self, result: Result, trial: Trial) -> Iterator[Comparison | str]:
+        import numpy as np
+
+        condition = result.get("condition", S.true)
+        first = trial_setting(trial, self.point, [condition])
+        yield from first.notes
+        probe = Probe(first.model, Trial(first.model, seed=trial.seed))
+        errors, wrong = [], []
+        for setting in probe.settings(2 if self.point.implicit else 5):
+            for centre in located(setting, self.point):
+                stars = {star(x): value for x, value in centre.items()}
+                proved = "conclusion" in result and holds(condition, {**setting.values, **stars})
+                least = probe.numbers([result["V"]], centre | stars, setting)[0]
+                for _ in range(8):
+                    state = probe.near(centre, spread=2) | stars
+                    change, size = probe.change(result["V"], state, setting)
+                    v, claimed = probe.numbers([result["V"], result["dV/dt"]], state, setting)
+                    errors.append(abs(claimed - change) / size)
+                    if proved:
+                        wrong.append(not (change.real <= 1e-9 * size and v.real > least.real))
+        if finite := [e for e in errors if np.isfinite(e)]:
+            yield Comparison("dV/dt", "finite differences", max(finite), 1e-8)
+        if wrong:
+            what = f"wrong signs of V and dV/dt in {len(wrong)} trials"
+            yield Comparison(what, "numbers at random states", sum(wrong), 0, "absolute")
