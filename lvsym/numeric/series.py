@@ -1,4 +1,4 @@
-"""Numbers for closed forms that hold long sums and products, or that are 0/0 at the given values."""
+"""Numbers for closed forms that hold long sums, products or integrals, or that are 0/0."""
 
 from collections.abc import Callable, Mapping
 from functools import lru_cache
@@ -9,6 +9,8 @@ import numpy as np
 from sympy import (
     Dummy,
     Expr,
+    Function,
+    Integral,
     MatrixBase,
     Piecewise,
     Product,
@@ -16,6 +18,7 @@ from sympy import (
     S,
     Sum,
     Symbol,
+    binomial,
     lambdify,
     prime,
 )
@@ -23,6 +26,7 @@ from sympy import (
 from lvsym.errors import LvsymError, NotApplicable
 from lvsym.model.core import Model
 from lvsym.numeric.functions import given_values, number
+from lvsym.numeric.quadrature import integrated
 
 _MOST_TERMS = 100_000
 
@@ -32,7 +36,7 @@ def nudged_number(value: Any, model: Model, extra: Mapping[Symbol, Expr] | None 
     if isinstance(value, MatrixBase):
         return np.reshape([nudged_number(entry, model, extra) for entry in value], value.shape)
     point = {**model.values, **(extra or {})}
-    if S(value).has(Sum, Product):
+    if S(value).has(Sum, Product, Integral):
         return series_number(value, point)
     if not S(value).xreplace(point).has(S.NaN, S.ComplexInfinity):
         return number(value, model, extra)
@@ -43,6 +47,8 @@ def nudged_number(value: Any, model: Model, extra: Mapping[Symbol, Expr] | None 
 
 def series_number(value: Expr, point: Mapping[Symbol, Expr]) -> float:
     """Add up the sums term by term, doubling the precision until two rounds agree."""
+    if value.has(Integral):
+        return integrated(value, {s: float(point[s]) for s in value.free_symbols})
     before = None
     for digits in (20, 40, 80, 320, 1280):
         with mpmath.workdps(digits):
@@ -78,7 +84,13 @@ def _parts(e: Expr) -> tuple[tuple[Symbol, ...], Callable[..., Any] | None]:
     if e.has(Sum, Product):
         return indices, None
     places = [Dummy() for _ in indices]
-    return indices, lambdify(places, e.xreplace(dict(zip(indices, places, strict=True))), "mpmath")
+    e = e.xreplace(dict(zip(indices, places, strict=True))).replace(binomial, Function("choose"))
+    return indices, lambdify(places, e, [{"choose": _choose}, "mpmath"])
+
+
+def _choose(n: Any, k: Any) -> Any:
+    """Return the binomial coefficient, which is zero for a negative ``k`` whatever ``n`` is."""
+    return mpmath.binomial(n, k) if k >= 0 else mpmath.mpf(0)
 
 
 class _Series:

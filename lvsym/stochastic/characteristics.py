@@ -1,0 +1,173 @@
+"""The topic ``pgf_solution``: a generating-function equation of first order, solved."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+from sympy import (
+    Add,
+    Derivative,
+    E,
+    Expr,
+    Function,
+    Mul,
+    S,
+    Symbol,
+    Tuple,
+    exp,
+    expand,
+)
+
+from lvsym.algebra.factors import shortest
+from lvsym.deterministic.abbreviations import Abbreviated
+from lvsym.errors import NotApplicable
+from lvsym.model.core import TIME, Model
+from lvsym.numeric.reachable import jump_text
+from lvsym.printing.notation import cumulant, mean
+from lvsym.result import Result
+from lvsym.stochastic.characteristic_checks import check_equation, check_solution
+from lvsym.stochastic.characteristic_curves import Curves
+from lvsym.stochastic.exact_laws import (
+    WithSeries,
+    abbreviated_page,
+)
+from lvsym.stochastic.generated_law import GeneratedLaw, birth_death_law, probability
+from lvsym.stochastic.generating import arguments, pgf_operator
+from lvsym.stochastic.generator import has_affine_rates
+from lvsym.stochastic.laplace import NoClosedForm
+from lvsym.stochastic.law_names import state_name
+from lvsym.stochastic.long_formulas import is_short
+from lvsym.stochastic.mode_forms import exponential, in_arguments, in_time
+
+_MOST_SPECIES = 8
+
+
+def pgf_solution(model: Model) -> Result:
+    """The generating function ``G(z, t) = E[z^x]`` for linear rates, by characteristics.
+
+    ``G_t = sum_i a_i(z, t) G_i + b(z, t) G`` has the solution ``G = F^start exp(int b)``, where
+    ``F`` follows the characteristics. The start may be symbolic, and the rates may depend on ``t``.
+    A solution is given only once it has been put back into its equations and its start.
+
+    Names: ``G``, whatever the letter; ``F[x]``, for each species; ``law``, the probability of a
+    general count, for a birth-death process; ``P[3,2]``, with the counts in species order;
+    the marginal ``P[x=0]``; ``E[x^2*y]``, ``Var[x]`` and ``Cov[x,y]``. Where the characteristics
+    have no closed form it has only their equations, ``d F[x]/ds``.
+    """
+    page = abbreviated_page(model, "Generating function by characteristics")
+    z = arguments(model, "z", "s", "u", "w")
+    a, b = _coefficients(model, z)
+    s = page.letter(*(c for c in ("s", "tau", "u") if c != z[0].name[0]), nonnegative=True)
+    g = Function(page.letter("G", "F", "phi", "Phi").name)(*z, TIME)
+    f = [Function(page.letter(*_numbered(model, k)).name) for k in range(len(z))]
+    page.define("definition", g, mean(model, Mul(*map(pow, z, model.species))))
+    page.say("The rates are linear, so its equation is of first order:")
+    right = Add(*(c * g.diff(v) for c, v in zip(a, z, strict=True)), b * g)
+    page.show("dG/dt", Derivative(g, TIME), right)
+    curves = Curves(model, z, a, b, s)
+    try:
+        along, exponent = curves.solve()
+    except NoClosedForm:
+        return _unsolved(page, curves, f)
+    if curves.roots:
+        page.say("Write")
+    for root, value in curves.roots.items():
+        page.abbreviate(root.name, root, value)
+    starts = _starts(page)
+    feet = [in_arguments(each.subs(s, 0), z) for each in along]
+    page.say("Follow its characteristics back from time ", TIME, " to time zero. They end at")
+    shorts = [
+        page.abbreviate(f"F[{x}]", letter(*z, TIME), foot) if is_short(foot) else foot
+        for x, letter, foot in zip(model.species, f, feet, strict=True)
+    ]
+    source = _source(exponent.subs(s, 0), z)
+    page.say("The start, and the integral of the last term along the way, then give")
+    page.display("G", g, Mul(*map(pow, shorts, starts)) * source)
+    page.say("Putting this back satisfies the equation and the start.")
+    law = GeneratedLaw(model, curves, tuple(feet), tuple(starts), source)
+    if len(z) == 1 and (formula := birth_death_law(page, law)) is not None:
+        law = replace(law, formula=formula)
+    _show_consequences(page, law)
+    for condition in curves.conditions:
+        page.assume(page.written_out(condition))
+    return page.result(partial(check_solution, z, tuple(starts)), lazy=law, kind=WithSeries)
+
+
+def _numbered(model: Model, k: int) -> list[str]:
+    return [c + f"_{k + 1}" * (len(model.species) > 1) for c in ("F", "f", "Z", "psi")]
+
+
+def _coefficients(model: Model, z: Sequence[Symbol]) -> tuple[list[Expr], Expr]:
+    """Return ``a`` and ``b``, which are polynomials in ``z`` if no count can turn negative."""
+    if not has_affine_rates(model):
+        raise NotApplicable("it needs rates that are linear in the species")
+    if len(z) > _MOST_SPECIES:
+        raise NotApplicable(f"it covers at most {_MOST_SPECIES} species")
+    g = Function("G")(*z)
+    slopes = {g.diff(v): Symbol(f"G{k}") for k, v in enumerate(z)}
+
+    def split(chain: Model) -> list[Expr]:
+        right = pgf_operator(chain, g, z).xreplace(slopes).xreplace({g: Symbol("G")})
+        return [shortest(right.diff(each)) for each in (*slopes.values(), Symbol("G"))]
+
+    for jump in model.jumps:
+        if not all(expand(c).is_polynomial(*z) for c in split(replace(model, jumps=(jump,)))):
+            raise NotApplicable(
+                f"the rate of {jump_text(jump)} is not zero where it would make a count negative"
+            )
+    *a, b = split(model)
+    return a, b
+
+
+def _starts(page: Abbreviated) -> list[Expr]:
+    """Return the start, with a new symbol for each count that the model leaves open."""
+    starts = []
+    for x in page.model.species:
+        if x in page.model.initial:
+            starts.append(page.model.initial[x])
+        else:
+            starts.append(page.letter(f"{x}_0", integer=True, nonnegative=True))
+            page.say("Let ", starts[-1], " be the count of ", x, " at time zero.")
+    return starts
+
+
+def _source(exponent: Expr, z: Sequence[Symbol]) -> Expr:
+    """Return ``exp(exponent)`` in a short form."""
+    parts = (f.as_base_exp() for f in Mul.make_args(exponential(exponent)))
+    return Mul(*(exp(in_arguments(k, z)) if b == E else in_arguments(b, z) ** k for b, k in parts))
+
+
+def _unsolved(page: Abbreviated, curves: Curves, f: Sequence[Function]) -> Result:
+    s = curves.s
+    along = {v: letter(s) for v, letter in zip(curves.z, f, strict=True)}
+    page.say(
+        "Its characteristics run back from ", Tuple(*curves.z), " at time ", TIME, ", and obey"
+    )
+    for x, v, a in zip(page.model.species, curves.z, curves.a, strict=True):
+        page.define(f"d F[{x}]/ds", Derivative(along[v], s), -a.subs(TIME, s).xreplace(along))
+    page.warn("No closed form was found for the characteristics, and so none for the solution.")
+    return page.result(check_equation)
+
+
+def _show_consequences(page: Abbreviated, law: GeneratedLaw) -> None:
+    model, z = page.model, law.curves.z
+    orders = (1, 2) if len(z) < 3 and not law.curves.roots else (1,)
+    statistics = [cumulant(model, *[x] * k) for k in orders for x in model.species]
+    found = {each: law.abbreviated(each.name) for each in statistics}
+    if short := {each: value for each, value in found.items() if is_short(value, most=60)}:
+        page.say("Derivatives at ", Tuple(*[S.One] * len(z)) if z[1:] else S.One, " give")
+    for each, value in short.items():
+        page.show(each.name, each, value)
+    origin, empty = dict.fromkeys(z, S.Zero), [0] * len(z)
+    lasting = [
+        n for n, f in zip(law.starts, law.feet, strict=True) if in_time(f.xreplace(origin)) == 0
+    ]
+    if law.formula is None:
+        for n in sorted(
+            {n for start in lasting for n in start.free_symbols} & {*model.values}, key=str
+        ):
+            page.assume("The probability of a given state is for ", n, f" = {model.values[n]}")
+    if not any(lasting) and is_short(value := law.abbreviated(state_name(empty)), most=60):
+        event = "extinction by" if law.source == 1 else "no individuals at"
+        page.say(f"The chance of {event} time ", TIME, " is")
+        page.show(state_name(empty), probability(model, *empty), value)

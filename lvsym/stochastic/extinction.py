@@ -1,0 +1,329 @@
+"""The topic ``extinction``: whether a species dies out, which does first, and how long it takes."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+from sympy import Add, And, Eq, Expr, Float, Function, Mul, Piecewise, S, Sum, Symbol, Tuple, oo
+
+from lvsym.algebra.factors import shortest
+from lvsym.algebra.function_field import TooLong, lowest_terms
+from lvsym.algebra.limits import DEFAULT_SECONDS, within
+from lvsym.deterministic.abbreviations import Abbreviated
+from lvsym.errors import LvsymError, NotApplicable
+from lvsym.model.core import Model
+from lvsym.numeric.box import Limits
+from lvsym.numeric.long_run import Absorption, absorption, mortal_groups
+from lvsym.printing.blocks import Part, listed
+from lvsym.printing.notation import Ordered
+from lvsym.result import Result
+from lvsym.stochastic.branching import least_in_numbers, least_solutions, offspring_equations
+from lvsym.stochastic.exact_laws import WithSeries, abbreviated_page
+from lvsym.stochastic.finite_chain import assume_pins
+from lvsym.stochastic.long_formulas import is_short
+from lvsym.stochastic.long_run_checks import (
+    Groups,
+    check_backward,
+    check_ending,
+    check_extinction,
+    first_name,
+    numbers_of,
+)
+from lvsym.stochastic.numerical_law import BoxOption, Numbers, rounded
+from lvsym.stochastic.one_step import OneStep, one_step_chains
+from lvsym.stochastic.one_step_extinction import Cases, from_start, solve_one_step
+from lvsym.stochastic.small_chain import has_start, small_chain
+
+_CHANCE, _TIME = "P[extinct]", "E[time]"
+_NEGLIGIBLE = 1e-9
+
+
+def extinction(
+    model: Model,
+    of: Sequence[str] | None = None,
+    box: BoxOption | None = None,
+    numeric: bool = False,
+) -> Result:
+    """The chance of extinction ``u`` and the mean time ``T``, from ``L u = 0`` and ``L T = -1``.
+
+    The chain stops when the first species, or set of species, dies out that can never return.
+    With ``of`` it stops when all the species named are at zero, even if they could return. The
+    time runs until then, or until the chain is in a set of states that it cannot leave.
+
+    The answer is exact for a one-step chain and a branching process, from any start, and for a
+    small finite chain. For any other chain it is the backward equation, and numbers that are solved
+    for when one is asked by name. ``numeric`` solves in numbers at once, and shows them. ``box``
+    gives species a largest count or a range; runs that leave it are left out.
+
+    Names: ``P[extinct]`` and ``E[time]``, from the start; ``P[x first]``, that ``x`` is gone when
+    the chain stops; ``u`` and ``T``, as formulas in the species, whatever the letters; ``q[x]``,
+    for the line of one individual; ``backward``, which is ``L u``; in numbers, ``left out``.
+    """
+    model.require("jumps", "constant")
+    page = _Page(abbreviated_page(model, "Extinction"), _groups(model, of))
+    page.state_equations()
+    if box is None and not numeric:
+        for route in (_by_one_step, _by_branching, _by_elimination):
+            if route(page):
+                check = partial(check_extinction, page.groups, None)
+                kind = Numbers if page.approximation else WithSeries
+                return page.sheet.result(check, page.approximation, kind=kind)
+        page.sheet.say(
+            "No closed form was found. The option numeric solves these equations at the model's "
+            f"values, as does asking the result for {_CHANCE} or {_TIME}."
+        )
+        return page.sheet.result(check_backward, lazy=_Later(model, page.groups), kind=Numbers)
+    return _in_numbers(page, box)
+
+
+def _groups(model: Model, of: Sequence[str] | None) -> Groups:
+    if of is None:
+        if not (groups := mortal_groups(model)):
+            raise NotApplicable(
+                "no species can die out for good; for the time until one first reaches zero, "
+                f"give the option of, as in of={model.species[0]}"
+            )
+        return groups
+    names = [of] if isinstance(of, str) else list(of)
+    if not names or any(model[name] not in model.species for name in names):
+        raise LvsymError(f"of takes names of species, such as {model.species[0]}; not {of!r}")
+    return (tuple(sorted({model.species.index(model[name]) for name in names})),)
+
+
+class _Page:
+    """The derivation, with its letters for the chances and the time."""
+
+    def __init__(self, sheet: Abbreviated, groups: Groups) -> None:
+        self.sheet, self.groups, self.model = sheet, groups, sheet.model
+        self.approximation: str | None = None
+        self.u = Function(sheet.letter("u", "h", "w").name)
+        self.time = Function(sheet.letter("T", "tau", "m").name)
+
+    def state_equations(self) -> None:
+        model, sheet = self.model, self.sheet
+        u, time = self.u(*model.species), self.time(*model.species)
+        sheet.say(
+            *("Let ", u, " be the chance, from a given state, of reaching "),
+            *listed([self.end(group) for group in self.groups], ", ", " or "),
+            *(", where it is 1. Let ", time, " be the mean time until the chain gets there or is "),
+            "trapped elsewhere, and then 0. In every other state the first jump gives the backward "
+            "equations",
+        )
+        for name, left, f in (("backward", S.Zero, u), ("backward time", S.NegativeOne, time)):
+            terms = (Mul(j.rate, Ordered(j.shift(f), -f)) for j in model.jumps if j.change)
+            sheet.show(name, left, Ordered(*terms))
+        sheet.say("Each is the least solution that is not negative.")
+
+    def end(self, group: tuple[int, ...]) -> Part:
+        return Eq(sum(self.model.species[k] for k in group), 0, evaluate=False)
+
+    def left(self, name: str, state: Sequence[Expr]) -> Expr:
+        """Return ``u``, ``T`` or the ``u`` of one group, at a state."""
+        for group in self.groups:
+            if name == first_name(self.model, group):
+                scripts = (self.model.species[k].name for k in group)
+                return Function("_".join([self.u.name, *scripts]))(*state)
+        return (self.time if name in (_TIME, "T") else self.u)(*state)
+
+    def show(self, name: str, state: Sequence[Expr], cases: Cases) -> None:
+        """Display each case that is short, and keep them as one value."""
+        left = self.left(name, state)
+        if len(cases) == 1 and cases[0][1] == S.true:
+            self.sheet.display(name, left, cases[0][0])
+            return
+        value = Piecewise(*cases)
+        if is_short(value):
+            self.sheet.show(name, left, value)
+        else:
+            self.sheet.keep(name, value)
+            self.sheet.say("(", left, " is too long to print; the result holds it.)")
+
+    def show_from_start(self, values: Mapping[str, Cases], state: Sequence[Expr]) -> None:
+        """Display the chance, the time and, if several groups can die out, which does first."""
+        firsts = [first_name(self.model, group) for group in self.groups]
+        self.sheet.say("From the start,")
+        for name in (name for name in (_CHANCE, _TIME) if name in values):
+            self.show(name, state, values[name])
+        if len(firsts) == 1:
+            self.sheet.keep(firsts[0], Piecewise(*values[_CHANCE]))
+            return
+        self.sheet.say("With a subscript, ", self.u(*state), " is the chance that this goes first:")
+        for name in firsts:
+            self.show(name, state, values[name])
+
+
+def _start(model: Model) -> list[Expr] | None:
+    whole = len(model.initial) == len(model.species)
+    return [model.initial[x] for x in model.species] if whole else None
+
+
+def _ends_of(chain: OneStep, group: tuple[int, ...]) -> list[Expr] | None:
+    """Return the ends of the range at which a group is gone; ``None`` if that is not clear."""
+    found = []
+    for end in (chain.low, chain.high)[: 1 + (chain.high != oo)]:
+        total = Add(*(chain.state(end)[k] for k in group)).expand()
+        if total != 0 and not total.is_positive:
+            return None
+        found += [end] * (total == 0)
+    return found
+
+
+def _rest(chance: Expr) -> Expr:
+    return 1 - chance if chance.has(Sum) else shortest(lowest_terms(1 - chance))
+
+
+def _by_one_step(page: _Page) -> bool:
+    for chain in one_step_chains(page.model):
+        ends = [_ends_of(chain, group) for group in page.groups]
+        if chain.low != 0 or None in ends or [0] not in ends or [0, chain.high] in ends:
+            continue
+        if [chain.high] in ends and not chain.stops_at_top:
+            continue
+        chances, times, from_one = solve_one_step(page.sheet, chain)
+        either = [(S.One, S.true)] if [chain.high] in ends else chances
+        page.sheet.say("So from any state")
+        page.show("u", page.model.species, either)
+        page.show("T", page.model.species, times)
+        if start := _start(page.model):
+            values = {_CHANCE: from_start(either, chain), _TIME: from_start(times, chain, from_one)}
+            lower = from_start(chances, chain)
+            for group, at in zip(page.groups, ends, strict=True):
+                other = [(_rest(lower[0][0]) if at else S.Zero, S.true)]
+                values[first_name(page.model, group)] = lower if at == [0] else other
+            page.show_from_start(values, start)
+        return True
+    return False
+
+
+def _by_branching(page: _Page) -> bool:
+    model, sheet, (group, *others) = page.model, page.sheet, page.groups
+    types = [model.species[k] for k in group]
+    q = [sheet.letter(*(f"{c}_{x}" for c in "qse"), nonnegative=True) for x in types]
+    equations = None if others else offspring_equations(model, group, q)
+    if not equations or not any(sum(j.change.get(x, 0) for x in types) > 0 for j in model.jumps):
+        return False
+    product = Mul(*map(pow, q, types))
+    sheet.say(
+        *("The lines of descent are independent, so ", page.u(*model.species), " is ", product),
+        *(", where ", Tuple(*q) if q[1:] else q[0], " is the least solution in the unit cube of"),
+    )
+    sheet.condition("offspring", And(*(Eq(e, 0, evaluate=False) for e in equations)))
+    if (solutions := least_solutions(model, equations, q)) is None:
+        return _by_newton(page, equations, q)
+    if len(solutions) == 1 and (when := solutions[0][1]) != S.true:
+        sheet.say("The solution that follows is the least at the model's values.")
+        sheet.keep("condition", when)
+        sheet.assume("The values meet the condition that the result holds as 'condition'")
+        solutions = [(solutions[0][0], S.true)]
+    for k, (x, symbol) in enumerate(zip(types, q, strict=True)):
+        sheet.display(f"q[{x}]", symbol, Piecewise(*((v[k], when) for v, when in solutions)))
+    cases = [(Mul(*map(pow, values, types)), when) for values, when in solutions]
+    sheet.keep("u", Piecewise(*cases))
+    if start := _start(model):
+        there = [(value.xreplace(dict(model.initial)), when) for value, when in cases]
+        page.show_from_start({_CHANCE: there}, start)
+    return True
+
+
+def _by_newton(page: _Page, equations: list[Expr], q: list[Symbol]) -> bool:
+    model, sheet = page.model, page.sheet
+    types = [model.species[k] for k in page.groups[0]]
+    try:
+        chances = list(map(Float, least_in_numbers(model, equations, q)))
+    except NotApplicable:
+        return False
+    sheet.say("No closed form was found. At the model's values,")
+    for x, symbol, chance in zip(types, q, chances, strict=True):
+        sheet.show_number(f"q[{x}]", symbol, chance)
+    sheet.keep("u", u := Mul(*map(pow, chances, types)))
+    if has_start(model):
+        number = u.xreplace(dict(model.initial)).xreplace(dict(model.values))
+        sheet.show_number(_CHANCE, page.left(_CHANCE, _start(model) or ()), number)
+    page.approximation = "numerical solution"
+    return True
+
+
+def _by_elimination(page: _Page) -> bool:
+    model = page.model
+    if not has_start(model) or (small := small_chain(model, None, page.groups)) is None:
+        return False
+    states, field = small.chain.states, small.chain.field
+    try:
+        entries, time = small.ending
+
+        def chance(groups: Groups) -> Cases:
+            gone = (i for i in entries if any(not any(states[i][k] for k in g) for g in groups))
+            return [(field.expression(small.total(entries[i] for i in gone)), S.true)]
+
+        values = {first_name(model, group): chance((group,)) for group in page.groups}
+        values |= {_CHANCE: chance(page.groups), _TIME: [(field.expression(time), S.true)]}
+    except TooLong:
+        return False
+    assume_pins(page.sheet)
+    page.sheet.say(f"Eliminating the {len(states)} states one at a time solves them exactly.")
+    page.show_from_start(values, list(map(S, states[0])))
+    return True
+
+
+def _numbers(end: Absorption, groups: Groups) -> dict[str, float]:
+    """Return what a solve tells. A mean time that leaves out some runs would mislead."""
+    numbers = numbers_of(end, groups) | {"left out": end.law.lost}
+    return {k: v for k, v in numbers.items() if k != _TIME or end.law.lost <= _NEGLIGIBLE}
+
+
+def _in_numbers(page: _Page, box: Limits | None) -> Result:
+    model, sheet = page.model, page.sheet
+    end = absorption(model, box, page.groups)
+    law, numbers = end.law, _numbers(end, page.groups)
+    sheet.say(
+        f"They are solved at the model's values, on the {len(law.states):,} states of the box "
+        f"{law.box.described(model)}. A run leaves it with chance {law.lost:.2g}, and no "
+        "probability is too low by more. From the start,"
+    )
+    firsts = [first_name(model, group) for group in page.groups]
+    for name in [_CHANCE, *[_TIME] * (_TIME in numbers), *firsts * (len(firsts) > 1)]:
+        if name == firsts[0]:
+            sheet.say("With a subscript, it is the chance that this goes first:")
+        left, number = page.left(name, _start(model) or ()), numbers.pop(name)
+        sheet.show_as(name, left, rounded(number), Float(number), "approx")
+    for name, number in numbers.items():
+        sheet.keep(name, Float(number))
+    if law.lost > _NEGLIGIBLE:
+        sheet.warn("Some runs leave the box, so the mean time is not given; it may be infinite.")
+    for warning in law.warnings:
+        sheet.warn(warning)
+    check = partial(check_ending, page.groups, end)
+    return sheet.result(check, "numerical solution on a box", kind=Numbers)
+
+
+@dataclass(frozen=True, eq=False)
+class _Later(Mapping[str, Any]):
+    """Numbers that take too long for a sheet. The first to be asked for sets off the solve."""
+
+    model: Model
+    groups: Groups
+
+    @cached_property
+    def _solved(self) -> dict[str, float]:
+        end = within(3 * DEFAULT_SECONDS, absorption, self.model, None, self.groups)
+        return _numbers(end, self.groups)
+
+    def __contains__(self, name: object) -> bool:
+        return name in (_CHANCE, _TIME, *(first_name(self.model, g) for g in self.groups))
+
+    def __getitem__(self, name: str) -> Float:
+        if name not in self:
+            raise KeyError(name)
+        if name not in self._solved or self._solved["left out"] > _NEGLIGIBLE:
+            raise NotApplicable(
+                f"a share {self._solved['left out']:.2g} of runs outgrows every box tried; "
+                "the option numeric gives what can be said"
+            )
+        return Float(self._solved[name])
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(())
+
+    def __len__(self) -> int:
+        return 0

@@ -1,0 +1,217 @@
+"""The topic ``stationary``: the law that the master equation leaves unchanged."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+from sympy import Add, Expr, Function, Mul, S, Tuple
+
+from lvsym.algebra.function_field import Ratio, TooLong
+from lvsym.deterministic.abbreviations import Abbreviated
+from lvsym.errors import NotApplicable
+from lvsym.model.conservation import reduction
+from lvsym.model.core import Model
+from lvsym.numeric.balance import closed_classes
+from lvsym.numeric.box import Limits
+from lvsym.numeric.long_run import mortal_groups, stationary_law
+from lvsym.numeric.reachable import reachable, state_text
+from lvsym.numeric.truncated import Law
+from lvsym.printing.notation import Ordered, cumulant
+from lvsym.result import Result
+from lvsym.stochastic.exact_laws import ListedLaw, WithSeries, abbreviated_page
+from lvsym.stochastic.finite_chain import pins
+from lvsym.stochastic.generator import has_affine_rates
+from lvsym.stochastic.law_names import Deferred, NumericalValues, state_name
+from lvsym.stochastic.long_formulas import is_short
+from lvsym.stochastic.long_run_checks import check_balance, check_forward, check_stationary
+from lvsym.stochastic.master import gains
+from lvsym.stochastic.numerical_law import BoxOption, Numbers, law_page, show_numbers
+from lvsym.stochastic.one_step import one_step_chains
+from lvsym.stochastic.one_step_law import product_formula
+from lvsym.stochastic.product_form import product_form, product_law
+from lvsym.stochastic.small_chain import SmallChain, has_start, small_chain, with_start_in
+
+_TITLE = "Stationary law"
+_SHOWN = 12
+_NOT_UNIQUE = (
+    "The stationary law is not unique: the chain can settle in {} sets of states. This law weighs "
+    "each by its chance from the start."
+)
+_BLOCKED = "truncation to a box, with jumps out of it blocked"
+_INSTEAD = "the topics 'extinction' and 'quasi_stationary' describe the time before"
+
+
+def stationary(model: Model, box: BoxOption | None = None, numeric: bool = False) -> Result:
+    """The stationary law: ``sum_j rate_j(x - change_j) pi(x - change_j) = sum_j rate_j(x) pi(x)``.
+
+    It is exact for a one-step chain, by the product formula, and named if it is Poisson, binomial,
+    geometric or negative binomial; for a complex-balanced network, as a product of Poisson laws;
+    and for a small finite chain. For any other chain it is the balance equation, and numbers that
+    are solved for when one is asked by name. ``numeric`` solves in numbers at once, and shows them.
+    ``box`` gives species a largest count or a range, and blocks the jumps out of it.
+
+    Names: ``law``, a formula in the species, and ``condition``, for it to exist; ``P[3,2]``, with
+    the counts in species order; the marginal ``P[x=3]``; ``E[x^2*y]``, ``Var[x]`` and ``Cov[x,y]``.
+    In numbers, ``P`` is the array of all probabilities. ``balance`` is the net flow into a state.
+    """
+    model.require("jumps", "constant")
+    page = abbreviated_page(model, _TITLE)
+    pi = Function(page.letter("pi", "p", "q", "P").name)
+    page.direct("stationary")
+    if box is None and not numeric and (result := _by_formula(page, pi)):
+        return result
+    started = with_start_in(model, box)
+    known = box is not None or has_start(model)
+    if known and not numeric and (result := _by_elimination(page, started, box, pi)):
+        return result
+    if numeric or box is not None:
+        return _in_numbers(started, box)
+    return _as_equation(page, started, pi)
+
+
+def _absorbed(where: str) -> NotApplicable:
+    return NotApplicable(
+        f"the chain can be absorbed at {where}, and a stationary law has all its mass there; "
+        + _INSTEAD
+    )
+
+
+def _by_formula(page: Abbreviated, pi: Function) -> Result | None:
+    model = page.model
+    for chain in one_step_chains(model):
+        ends = [chain.low] * (chain.b(chain.low).expand() == 0) + [chain.high] * chain.stops_at_top
+        if ends:
+            raise _absorbed(" or at ".join(f"{chain.n} = {end}" for end in ends))
+        law = product_formula(page, chain, pi)
+        return page.result(partial(check_stationary, None), lazy=law, kind=WithSeries)
+    if (product := product_law(model)) is not None:
+        product_form(page, product, pi)
+        return page.result(partial(check_stationary, None), lazy=product)
+    return None
+
+
+def _by_elimination(
+    page: Abbreviated, model: Model, box: Limits | None, pi: Function
+) -> Result | None:
+    if (small := small_chain(model, box)) is None:
+        return None
+    states = small.chain.states
+    if all(len(members) == 1 for members in small.closed) and not small.is_cut:
+        ends = [state_text(model, states[members[0]]) for members in small.closed]
+        raise _absorbed(ends[0] if len(ends) == 1 else f"one of {len(ends)} states")
+    try:
+        law = _listed_law(page.model, small)
+    except TooLong:
+        return None
+    for parameter, value in pins(model).items():
+        page.assume("The states are those for ", parameter, f" = {value}")
+    page.say(
+        f"The chain can reach {len(states)} states"
+        + (" within the box, when jumps out of it are blocked" if small.is_cut else "")
+        + ". Eliminating them one at a time solves the balance equations exactly."
+    )
+    if len(small.closed) > 1:
+        page.warn(_NOT_UNIQUE.format(len(small.closed)))
+    elif len(small.closed[0]) == 1:
+        page.warn(f"The chain is absorbed at {state_text(model, states[small.closed[0][0]])}.")
+    _show_listed(page, law, pi)
+    approximation = _BLOCKED if small.is_cut else None
+    return page.result(partial(check_stationary, box), approximation, lazy=law)
+
+
+def _listed_law(model: Model, small: SmallChain) -> ListedLaw:
+    field, weights = small.chain.field, dict[int, Ratio]()
+    for members in small.closed:
+        own = small.weights(members)
+        scale = small.total(own) ** -1
+        if len(small.closed) > 1:
+            scale *= small.total(small.ending[0].get(i, field(0)) for i in members)
+        weights |= {i: w * scale for i, w in zip(members, own, strict=True)}
+    below = field(1)
+    for w in weights.values():
+        below *= field.ratio((w * below).bottom)
+    states = small.chain.states
+    listed = {states[i]: field.expression(weights[i] * below) for i in weights}
+    return ListedLaw(model, dict(sorted(listed.items())), field.expression(below))
+
+
+def _show_listed(page: Abbreviated, law: ListedLaw, pi: Function) -> None:
+    model, total = page.model, law.total
+    shown = dict(list(law.weights.items())[:_SHOWN])
+    if not all(is_short(each, most=60) for each in (total, *shown.values())):
+        page.say(f"The probabilities are long; they are there by name, as {next(iter(law))}.")
+        return
+    page.say("The counts are those of ", _counts(model), ":")
+    if total.has(Add):
+        total = page.abbreviate("normaliser", page.letter("Z", "C", "K", positive=True), total)
+    for state, weight in shown.items():
+        page.show(state_name(state), pi(*state), weight / total)
+    if len(shown) < len(law):
+        page.say(f"The other {len(law) - len(shown)} are there by name, as {list(law)[-1]}.")
+    x = model.species[0]
+    for statistic in (cumulant(model, x), cumulant(model, x, x)):
+        if is_short(value := law[statistic.name], most=25):
+            page.show(statistic.name, statistic, value)
+
+
+def _counts(model: Model) -> Expr:
+    return Tuple(*model.species) if model.species[1:] else model.species[0]
+
+
+def _solved(model: Model, box: Limits | None) -> Law:
+    law = stationary_law(model, box)
+    if law.probabilities.max() == 1 and not law.lost:
+        raise _absorbed(state_text(model, law.states[law.probabilities.argmax()]))
+    return law
+
+
+def _values(model: Model) -> Mapping[str, Any]:
+    law = _solved(model, None)
+    return NumericalValues(model, law.states, law.probabilities)
+
+
+def _in_numbers(model: Model, box: Limits | None) -> Result:
+    law = _solved(model, box)
+    page = law_page(law, _TITLE)
+    page.direct("stationary")
+    page.say(
+        f"The balance equations are solved on the {len(law.states):,} states of the box "
+        f"{law.box.described(model)}. Its edge blocks a share {law.lost:.2g} of all jumps."
+    )
+    values = show_numbers(page, law, None, lambda query: query.statistic(model))
+    tops = law.states[law.probabilities > 0].max(axis=0)
+    if gone := [x.name for x, top in zip(model.species, tops, strict=True) if not top]:
+        page.warn(f"This law has none of {' or '.join(gone)} left; {_INSTEAD}.")
+    if (sets := len(closed_classes(reachable(model, law.box).rates)[1])) > 1:
+        page.warn(_NOT_UNIQUE.format(sets))
+    approximation = "numerical solution" + (f"; {_BLOCKED}" if law.lost else "")
+    return page.result(check_balance, approximation, lazy=values, kind=Numbers)
+
+
+def _as_equation(page: Abbreviated, model: Model, pi: Function) -> Result:
+    mortal = [model.species[k] for group in mortal_groups(page.model) for k in group]
+    if {*mortal} >= {*reduction(model).free}:
+        raise NotApplicable(
+            f"{', '.join(map(str, dict.fromkeys(mortal)))} can die out and never return, and a "
+            f"stationary law holds only what is left then; {_INSTEAD}"
+        )
+    for x in model.species:
+        steps = [jump.change.get(x, 0) for jump in model.jumps]
+        if min(steps) == 0 < max(steps):
+            raise NotApplicable(
+                f"{x} never falls, so there is no stationary law unless the chain is absorbed "
+                f"where {x} can no longer rise"
+            )
+    p = pi(*model.species)
+    page.say("A stationary law ", p, " balances the flow into each state with the flow out of it:")
+    loss = Ordered(*(jump.rate for jump in model.jumps))
+    page.show("balance", S.Zero, Ordered(*gains(model, p), Mul(-1, loss, p)))
+    page.say(
+        "No closed form was found. Where the law exists, the option numeric solves for it at the "
+        "model's values, as does asking the result for a probability or a moment."
+    )
+    if has_affine_rates(model):
+        page.say("The rates are linear, so the topic 'moment_solution' gives its moments exactly.")
+    if mortal:
+        page.warn(f"{', '.join(map(str, mortal))} can die out and never return; {_INSTEAD}.")
+    return page.result(check_forward, lazy=Deferred(partial(_values, model)), kind=Numbers)
