@@ -47,8 +47,9 @@ from lvsym.deterministic.neighbourhood import (
     shorter,
     smooth_jacobian,
     state_point,
+    studied_point,
 )
-from lvsym.deterministic.rest_points import RestPoint, chosen_point
+from lvsym.deterministic.rest_points import RestPoint
 from lvsym.errors import LvsymError, NotApplicable
 from lvsym.model.core import Delay, Model
 from lvsym.numeric.delayed import Memory, speed_bound
@@ -100,7 +101,7 @@ def delays(
     if not any(e.has(Delay) for e in model.expressions):
         raise NotApplicable("it needs a delayed term, such as delay(x, tau)")
     model.require("flow", "constant")
-    point = chosen_point(model, at)
+    point = studied_point(model, at)
     undelayed = stable_when(smooth_jacobian(model, point), facts(model, point))
     instant, delayed = linear_parts(model, point)
     page = Abbreviated(model, "Stability under delay")

@@ -28,10 +28,11 @@ from lvsym.deterministic.neighbourhood import (
     shorter,
     smooth_jacobian,
     state_point,
+    studied_point,
     trial_setting,
 )
 from lvsym.deterministic.normal_form import first_lyapunov_coefficient
-from lvsym.deterministic.rest_points import RestPoint, chosen_point, reduced_sides, starred_jacobian
+from lvsym.deterministic.rest_points import RestPoint, reduced_sides, starred_jacobian
 from lvsym.errors import NotApplicable
 from lvsym.model.conservation import reduction
 from lvsym.model.core import Model
@@ -70,8 +71,13 @@ def hopf(
     chosen = named_parameter(model, parameter)
     if not 2 <= len(reduction(model).free) <= _MOST_SPECIES:
         raise NotApplicable(f"it needs from 2 to {_MOST_SPECIES} species that vary independently")
-    point = chosen_point(model, at)
-    edge = _possible_boundary(model, in_stars(point))
+    point = studied_point(model, at)
+    smooth_jacobian(model, in_stars(point))
+    try:
+        edge = boundary(characteristic_coefficients(starred_jacobian(model, point)))
+    except NotApplicable as too_large:
+        return _at_the_models_values(model, chosen, at, too_large)
+    _require_possible(edge, model, in_stars(point))
     page = Abbreviated(model, "Hopf bifurcation")
     state_point(page, point)
     _state_criterion(page, edge, point)
@@ -90,10 +96,22 @@ def hopf(
     return page.result(partial(_check, point, listed))
 
 
-def _possible_boundary(model: Model, point: RestPoint) -> Boundary:
-    """Return the criterion, unless signs alone show that it is never met."""
-    smooth_jacobian(model, point)
-    edge = boundary(characteristic_coefficients(starred_jacobian(model, point)))
+def _at_the_models_values(
+    model: Model, chosen: Symbol | None, at: str | Mapping[str, str] | None, why: NotApplicable
+) -> Result:
+    """Derive again with one parameter left as a symbol, where all of them are too many."""
+    others = {p: value for p, value in model.values.items() if p != chosen}
+    if not others:
+        raise why
+    if chosen is None or at is not None:
+        raise NotApplicable(f"{why}; name a parameter, or set the values of some")
+    result = hopf(model.substituted(others), chosen.name)
+    warning = f"The general formulas are too large, so all but {chosen} have the model's values."
+    return replace(result, warnings=(*result.warnings, warning))
+
+
+def _require_possible(edge: Boundary, model: Model, point: RestPoint) -> None:
+    """Raise ``NotApplicable`` if signs alone show that the criterion is never met."""
     planar = len(edge.others) == 1
     what = "the trace of the Jacobian" if planar else "the last Hurwitz determinant"
     for form in (lambda e: e, point.at):
@@ -106,7 +124,6 @@ def _possible_boundary(model: Model, point: RestPoint) -> Boundary:
             raise NotApplicable("there is no Hopf bifurcation from a stable state: it never is one")
     if not point.at(edge.determinant).free_symbols:
         raise NotApplicable("it needs a parameter to vary")
-    return edge
 
 
 def _state_criterion(page: Abbreviated, edge: Boundary, point: RestPoint) -> None:

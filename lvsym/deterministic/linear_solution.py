@@ -46,8 +46,9 @@ from lvsym.deterministic.neighbourhood import (
     short_jacobian,
     smooth_jacobian,
     state_point,
+    studied_point,
 )
-from lvsym.deterministic.rest_points import RestPoint, chosen_point
+from lvsym.deterministic.rest_points import RestPoint
 from lvsym.errors import NotApplicable
 from lvsym.model.conservation import reduction
 from lvsym.model.core import TIME, FrozenMap, Model
@@ -66,7 +67,7 @@ def linear_solution(model: Model, at: str | Mapping[str, str] | None = None) -> 
     cosines and exponentials, and with powers of ``t`` at a repeated root. Where the characteristic
     polynomial has an irreducible factor of degree 3 or more, the modes are given in numbers.
 
-    ``at`` names the equilibrium; the default is the one with every species present.
+    ``at`` names the equilibrium; by default it is that of coexistence, or the only one.
 
     The result has each deviation, as ``h(t)``, and each species, as ``H(t)``, in terms of the
     initial deviations ``h_0``; ``damping``, ``omega`` and ``period``, numbered ``damping_1`` ... if
@@ -78,7 +79,7 @@ def linear_solution(model: Model, at: str | Mapping[str, str] | None = None) -> 
     free = reduction(model).free
     if len(free) > _MOST_SPECIES:
         raise NotApplicable(f"it covers up to {_MOST_SPECIES} species; for colonies see 'modes'")
-    point = chosen_point(model, at)
+    point = studied_point(model, at)
     roots = any(is_root(g) for value in point.values.values() for g in generators(value))
     near = in_stars(point, always=roots and len(free) == 2)
     setting = own_setting(model, point)

@@ -12,10 +12,12 @@ from lvsym.algebra.inequalities import holds, sides
 from lvsym.algebra.sign import sign_of
 from lvsym.algebra.systems import substituted
 from lvsym.deterministic.abbreviations import LONGEST_SHOWN, Abbreviated
+from lvsym.deterministic.equilibria import main_point
 from lvsym.deterministic.located import located
 from lvsym.deterministic.probe import Probe
 from lvsym.deterministic.rest_points import (
     RestPoint,
+    chosen_point,
     jacobian_at,
     reduced_sides,
     starred_jacobian,
@@ -29,6 +31,12 @@ from lvsym.numeric.differences import derivatives
 from lvsym.numeric.functions import number
 from lvsym.printing.blocks import Part
 from lvsym.printing.notation import star
+
+
+def studied_point(model: Model, at: str | Mapping[str, str] | None) -> RestPoint:
+    """Return the point that ``at`` names; by default that of coexistence, or else the only one."""
+    point = main_point(model, at)
+    return chosen_point(model, at) if point is None or point.is_continuum else point
 
 
 def facts(model: Model, point: RestPoint) -> tuple[Basic, ...]:
@@ -62,7 +70,11 @@ def state_point(page: Abbreviated, point: RestPoint, noun: str = "equilibrium") 
         for x, value in solved.items():
             page.abbreviate(star(x).name, star(x), value, derived=True)
     for k, equation in enumerate(point.implicit, 1):
-        page.condition(f"equation_{k}", Eq(*sides(equation), evaluate=False))
+        if equation.count_ops() <= LONGEST_SHOWN:
+            page.condition(f"equation_{k}", Eq(*sides(equation), evaluate=False))
+        else:
+            page.keep(f"equation_{k}", Eq(equation, 0, evaluate=False))
+            page.say(f"(Its equation {k} is too long to print; the result holds it.)")
     if point.implicit and len(states := located(model, point)) > 1:
         first = ", ".join(
             f"{x} = {float(value):.6g}" for x, value in _nearest(model, states).items()

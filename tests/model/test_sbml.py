@@ -217,6 +217,12 @@ def test_names_that_would_clash_are_made_distinct(read):
     assert len(model.warnings) == 2
 
 
+def test_a_placeholder_that_is_used_up_gets_a_warning_unless_it_is_a_boundary(read):
+    text = "Source => X; a; X => ; b*X; X = 1; Source = 1; a = 2; b = 1"
+    assert ["'Source'" in warning for warning in read(text).warnings] == [True]
+    assert not read("$" + text).warnings
+
+
 def test_a_delay_becomes_a_delayed_term(read):
     model = read("species x; x' = r*x*(1 - delay(x, T)); x = 0.5; r = 1; T = 2")
     x = model["x"]

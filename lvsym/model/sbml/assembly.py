@@ -31,6 +31,7 @@ def assembled(sbml: Any, name: str) -> Model:
     except _OnlyAnOde as reason:
         notes = []
         model = Model("ode", tuple(initial), (), equations=equations, why_no_jumps=str(reason))
+    notes += _unread(model)
     if sbml.getNumConstraints():
         notes.append("The file's constraints do not alter its dynamics, and are not enforced.")
     formulas = chain(model.expressions, initial.values(), known.definitions.values())
@@ -47,6 +48,18 @@ def assembled(sbml: Any, name: str) -> Model:
         description=" ".join(sbml.getName().split()),
         warnings=(*known.warnings, *notes),
     )
+
+
+def _unread(model: Model) -> list[str]:
+    """Files often list a placeholder for the outside world as an ordinary species."""
+    read = set().union(*(rate.free_symbols for rate in model.expressions))
+    used_up = {x for jump in model.jumps for x, step in jump.change.items() if step < 0}
+    return [
+        f"Reactions use up '{x}', but no rate depends on it, so it can fall below zero, where "
+        "lvsym takes states to be infeasible. If it is a placeholder, make it a boundary species."
+        for x in model.species
+        if x in used_up - read
+    ]
 
 
 def _jumps(sbml: Any, known: Quantities) -> tuple[tuple[Jump, ...], list[str]]:
