@@ -90,12 +90,12 @@ class Factors:
         return Factored(top, powers)
 
     def parts(self, value: Factored) -> list[Expr]:
-        """Return SymPy factors whose product is the value."""
+        """Return a number and SymPy factors, whose product is the value."""
         scale = value.top.leading_coefficient()
         top = value.top / scale
         constant, parts = Rationals.expression(scale), []
         known = [(self._names[k], self._factors[k], power) for k, power in value.powers.items()]
-        for name, polynomial, power in [(str(top), top, 1), *known]:
+        for name, polynomial, power in known if top.is_one() else [(str(top), top, 1), *known]:
             if name not in self._written:
                 self._written[name] = self.field.factors(self.field.ratio(polynomial))
             number, factors = self._written[name]

@@ -6,12 +6,12 @@ therefore right wherever its denominators do not vanish, which the caller must s
 
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
-from functools import reduce
+from functools import cmp_to_key, reduce
 from operator import add, mul
 from typing import Any, TypeVar
 
 from flint import fmpq, fmpq_mpoly_ctx
-from sympy import Add, Expr, Mul, Rational, S, Symbol, default_sort_key
+from sympy import Add, Basic, Expr, Mul, Rational, S, Symbol, default_sort_key, exp
 
 K = TypeVar("K", bound=Hashable)
 Polynomial = Any  # fmpq_mpoly
@@ -26,9 +26,9 @@ class TooLong(ArithmeticError):
 
 
 def _times(p: Polynomial, q: Polynomial) -> Polynomial:
-    if len(p) * len(q) > _MOST_PAIRS or len(product := p * q) > _MOST_TERMS:
+    if len(p) * len(q) > _MOST_PAIRS or len(found := p * q) > _MOST_TERMS:
         raise TooLong
-    return product
+    return found
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +55,8 @@ class Ratio:
 
     def __add__(self, other: "Ratio | int") -> "Ratio":
         other = self._like(other)
+        if self.bottom.is_one() and other.bottom.is_one():
+            return Ratio(self.top + other.top, self.bottom)
         shared = self.bottom.gcd(other.bottom)
         mine, theirs = self.bottom / shared, other.bottom / shared
         top = _times(self.top, theirs) + _times(other.top, mine)
@@ -165,16 +167,19 @@ class FunctionField:
     def expression(self, ratio: Ratio) -> Expr:
         """Return a product of irreducible factors."""
         constant, factors = self.factors(ratio)
-        product = Mul(*(factor**power for factor, power in factors))
-        if product.is_Add and abs(constant) != 1 and constant != 0:
-            return Mul(constant, product, evaluate=False)
-        return constant * product
+        rest = Mul(*(factor**power for factor, power in factors))
+        if rest.is_Add and abs(constant) != 1 and constant != 0:
+            return Mul(constant, rest, evaluate=False)
+        return constant * rest
 
     def _oriented(self, polynomial: Polynomial) -> tuple[int, Expr]:
         key = str(polynomial)
         if key not in self._written:
             terms = [
-                Mul(_rational(c), *(x ** int(k) for x, k in zip(self.variables, ks, strict=True)))
+                product(
+                    _rational(c),
+                    *(x ** int(k) for x, k in zip(self.variables, ks, strict=True) if k),
+                )
                 for ks, c in polynomial.terms()
             ]
             balance = sum(1 if c > 0 else -1 for c in polynomial.coeffs())
@@ -184,6 +189,17 @@ class FunctionField:
                 balance = value if value.is_Rational and value else balance
             self._written[key] = (1, factor) if balance >= 0 else (-1, -factor)
         return self._written[key]
+
+
+def product(number: Rational, *factors: Expr) -> Expr:
+    """Return what ``Mul`` would, much sooner where the factors have nothing to combine."""
+    bases = [f.base if f.is_Pow and f.exp.is_Integer else f for f in factors]
+    plain = all(b.is_Symbol or b.is_Add or isinstance(b, exp) for b in bases)
+    kinds = {exp if isinstance(b, exp) else b for b in bases}
+    if not (plain and number and 1 < len(kinds) == len(factors)):
+        return Mul(number, *factors)
+    ordered = sorted(factors, key=cmp_to_key(Basic.compare))
+    return Mul(*([] if number is S.One else [number]), *ordered, evaluate=False)
 
 
 def _rational(number: fmpq) -> Rational:

@@ -45,8 +45,8 @@ def stationary_weights(rates: Any, anchor: int) -> np.ndarray:
     """Return the stationary law of an irreducible chain with these sparse ``[from, to]`` rates.
 
     The chain is watched at a few anchor states, and the time between visits is solved for. Where
-    it lingers far from every anchor that solve loses probability to rounding; the state in which
-    it lingers most then becomes an anchor too.
+    it can linger far from every anchor that solve loses probability to rounding, and the chance of
+    coming back is not 1; the state in which it then lingers most becomes an anchor too.
     """
     size, out = rates.shape[0], rates.sum(axis=1)
     anchors = [anchor]
@@ -54,15 +54,16 @@ def stationary_weights(rates: Any, anchor: int) -> np.ndarray:
         rest = np.setdiff1d(np.arange(size), anchors)
         stays = np.zeros((len(anchors), size))
         stays[range(len(anchors)), anchors] = 1
-        if len(rest):
-            factors = factorised(rates[rest][:, rest], out[rest])
+        if not len(rest):
+            return _joined(stays @ rates[:, anchors], stays)
+        factors = factorised(rates[rest][:, rest], out[rest])
+        returns = factors.solve(rates[rest][:, anchors].sum(axis=1), trans="T")
+        defects = np.nan_to_num(np.abs(returns - 1), nan=np.inf)
+        if defects.max() < 1e-10:
             stays[:, rest] = factors.solve(rates[anchors][:, rest].toarray().T).T
-        between = stays @ rates[:, anchors]
-        defects = np.abs(between.sum(axis=1) - out[anchors]) / np.maximum(out[anchors], 1e-300)
-        if defects.max() < 1e-10 and stays.min() >= 0:
-            return _joined(between, stays)
-        lingering = np.nan_to_num(np.abs(stays[defects.argmax(), rest])) * out[rest]
-        anchors.append(int(rest[lingering.argmax()]))
+            return _joined(stays @ rates[:, anchors], stays)
+        lingering = factors.solve(np.eye(1, len(rest), int(defects.argmax()))[0])
+        anchors.append(int(rest[(np.nan_to_num(np.abs(lingering)) * out[rest]).argmax()]))
     raise NotApplicable("the chain mixes too slowly to be solved in double precision")
 
 
@@ -109,26 +110,35 @@ def slowest_decay(rates: Any, ends: np.ndarray, start: int) -> np.ndarray:
 
     It is the eigenvector of the generator that decays most slowly.
     """
-    size, classes = len(ends), closed_classes(rates)[0]
-    if not ends.any() and not classes.any():
+    size, connected = len(ends), not closed_classes(rates)[0].any()
+    if connected and not ends.any():
         return stationary_weights(rates, start)
     # Where all states communicate the limit is the same from any start.
-    first = np.eye(1, size, start)[0] if classes.any() else np.full(size, 1 / size)
-    law = _inverse_iteration(rates, ends, first)
-    if classes.any() or not 1e-250 < law @ ends < 1e-7 * (law @ rates.sum(axis=1)):
+    first = np.full(size, 1 / size) if connected else np.eye(1, size, start)[0]
+    law, settled = _inverse_iteration(rates, ends, first)
+    slow = law @ ends < 1e-7 * (law @ rates.sum(axis=1))
+    if settled and not (slow and _lingers_elsewhere(rates, ends, int(law.argmax()))):
         return law
-    # Rounding could have shared the mass wrongly between two long-lived wells. The true law is
-    # the one that its own occupation times give back, and a trace of every state tests its rivals.
-    trace = 1e-11 / size
+    # Rounding shares the mass wrongly between long-lived wells. The true law is the one that its
+    # own times of occupation give back, and those are right whatever the wells.
+    law = (law.clip(0) + first) / 2
     for _ in range(40):
-        times = occupation(rates, ends, law + trace)
-        if np.abs(times / times.sum() - law).sum() < 1e-9:
+        before, law = law, occupation(rates, ends, law)
+        law /= law.sum()
+        if np.abs(law - before).sum() < 1e-11 and abs((law - before) @ ends) < 1e-11 * (law @ ends):
             return law
-        law, trace = times / times.sum(), 0.0
-    raise NotApplicable("the chain mixes too slowly to be solved in double precision")
+    raise NotApplicable("the iteration for the quasi-stationary law did not settle")
 
 
-def _inverse_iteration(rates: Any, ends: np.ndarray, p: np.ndarray) -> np.ndarray:
+def _lingers_elsewhere(rates: Any, ends: np.ndarray, mode: int) -> bool:
+    """Whether rounding shows in the chance, which is 1, of reaching the mode or the end."""
+    rest = np.flatnonzero(np.arange(len(ends)) != mode)
+    factors = factorised(rates[rest][:, rest], (rates.sum(axis=1) + ends)[rest])
+    chances = factors.solve(rates[rest][:, [mode]].sum(axis=1) + ends[rest], trans="T")
+    return not (np.abs(chances - 1) < 1e-10).all()
+
+
+def _inverse_iteration(rates: Any, ends: np.ndarray, p: np.ndarray) -> tuple[np.ndarray, bool]:
     out = rates.sum(axis=1) + ends
     shift = -1e-12 * out.max()  # keeps every pivot positive when the end is very slow to come
     for _ in range(12):
@@ -138,13 +148,11 @@ def _inverse_iteration(rates: Any, ends: np.ndarray, p: np.ndarray) -> np.ndarra
             p = solved / solved.sum()
             moved = np.abs(p - before)
             if moved.sum() < 1e-13 and moved @ ends <= 1e-12 * (p @ ends):
-                return _drained(factors, p)
+                return _drained(factors, p), True
         # The least of these ratios is below the rate (Collatz and Wielandt), so it is a safe shift.
         seen = p > 1e-280
         shift += 0.99 * (before[seen] / solved[seen]).min()
-    if p @ ends < 1e-7 * (p @ out) and not closed_classes(rates)[0].any():
-        return p.clip(0)  # two long-lived wells, which the caller weighs
-    raise NotApplicable("the iteration for the quasi-stationary law did not settle")
+    return p, False
 
 
 def _drained(factors: Any, p: np.ndarray) -> np.ndarray:

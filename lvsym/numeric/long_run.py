@@ -166,7 +166,7 @@ def _settled(
             return replace(before[0], error=inf), before[1]
         p, rate = solve(chain)
         blocked = p @ chain.leaks / (p @ chain.flows().sum(axis=1) or 1)
-        if solve is _stationary and chain.leaks.nnz and not blocked.any():
+        if solve is _stationary and _settles_inside(chain):
             escaping = _absorbed(chain)[1]  # the law keeps off the edge, but the way to it may not
             blocked = escaping * (escaping > _SETTLED)
         law = Law(model, box, chain.states, p, float(blocked.sum()), 0.0, chain.cut_off(p))
@@ -183,6 +183,12 @@ def _settled(
         quiet = before is not None and before[0].lost <= _UNTOUCHED
         before = law if quiet else replace(law, error=inf), rate
         box = _next_box(box, faces, [f for f in faces if blocked[f] > _UNTOUCHED])
+
+
+def _settles_inside(chain: Chain) -> bool:
+    """Whether jumps leave the box, but none from a set of states in which the chain stays."""
+    classes, closed = closed_classes(chain.rates)
+    return bool(chain.leaks.nnz) and not chain.leaks[np.isin(classes, closed)].nnz
 
 
 def _is_wide(box: Box, faces: list[int]) -> bool:

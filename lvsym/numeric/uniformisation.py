@@ -44,13 +44,20 @@ def advanced(
         )
     rounding = _ROUNDING * (np.diff(step.indptr).max() + 3)
     if by_series < by_squaring or (relative and by_series < effort):
-        law, tail, steps = _series(step, law, mean, relative)
+        law, tail, steps = _series(_banded(step), law, mean, relative)
         return law, tail + rounding * steps
     power, tail, steps = _series(step, np.eye(size), mean / 2**halvings, False)
     for _ in range(halvings):
         power[power < 1e-150] = 0  # subnormal numbers are slow
         power = power @ power
     return power @ law, 2**halvings * (tail + rounding * steps + _ROUNDING * size)
+
+
+def _banded(step: Any) -> Any:
+    """On a full box each jump is one diagonal, and products by diagonals are faster."""
+    entries = step.tocoo()
+    diagonals = len(np.unique(entries.col - entries.row))
+    return step.todia() if diagonals <= 50 and diagonals * step.shape[0] < 2 * step.nnz else step
 
 
 def _series(
@@ -64,17 +71,33 @@ def _series(
     for k, (weight, tail) in enumerate(zip(weights.tolist(), tails.tolist(), strict=True)):
         if weight > negligible:
             total += weight * term
-        if tail < 1e-17 and not (relative and (k % 16 or _unsettled(step, total, tail))):
+        following = step @ term
+        if tail < 1e-17 and not relative:
             break
-        term = step @ term
+        if (
+            tail < 1e-17
+            and k % 16 == 0
+            and _settled(total, weight, term, following, mean / (k + 1))
+        ):
+            break
+        term = following
         if k % 8 == 0:
             term[term < 1e-290] = 0  # subnormal numbers are slow
     return total, tail, k + 1
 
 
-def _unsettled(step: Any, total: np.ndarray, tail: float) -> bool:
-    reached = total > 0
-    return bool(tail > 1e-15 * total[reached].min() or ((step @ reached > 0) & ~reached).any())
+def _settled(
+    total: np.ndarray, weight: float, term: np.ndarray, following: np.ndarray, fall: float
+) -> bool:
+    """Whether the rest of the series is negligible in every state, however improbable.
+
+    If one step multiplies no entry by more than ``c``, nor does any later one. The weights fall by
+    the factor ``fall`` or faster, so the rest is within a geometric series of ratio ``c * fall``.
+    """
+    alive = following > 1e-280
+    with np.errstate(divide="ignore", over="ignore"):
+        ratio = fall * (following[alive] / term[alive]).max(initial=0)
+    return bool(ratio < 1 and (weight * term <= 1e-15 * (1 - ratio) * total).all())
 
 
 def _poisson(mean: float) -> np.ndarray:

@@ -11,9 +11,10 @@ from fractions import Fraction
 from typing import Any
 
 from flint import fmpq
-from sympy import Add, Expr, Mul, Rational, Symbol, exp
+from sympy import Add, Expr, Rational, Symbol, exp
 
 from lvsym.algebra.factored import Factors, Rationals
+from lvsym.algebra.function_field import product
 from lvsym.errors import LvsymError, NotApplicable
 from lvsym.model.core import TIME
 from lvsym.stochastic.finite_chain import OUTSIDE, FiniteChain
@@ -48,7 +49,7 @@ class Severo:
         self._rows: dict[int, Terms] = {}
         self._visits: dict[int, Any] = {}
         self._gaps: dict[object, Any] = {}
-        self._decays: dict[int, Expr] = {}
+        self._decays: dict[tuple[int, int], list[Expr]] = {}
         self._opaque = not numerical and not all(v.is_Symbol for v in chain.field.variables)
 
     def unsolved(self, wanted: list[int], solved: Container[int] | None = None) -> list[int]:
@@ -120,13 +121,18 @@ class Severo:
 
     def expression(self, terms: Terms) -> Expr:
         return Add(
-            *(Mul(*self.numbers.parts(c), TIME**k, self._decay(j)) for (j, k), c in terms.items())
+            *(product(*self.numbers.parts(c), *self._decay(*key)) for key, c in terms.items())
         )
 
-    def _decay(self, j: int) -> Expr:
-        if j not in self._decays:
-            self._decays[j] = exp(Mul(-1, self.numbers.expression(self.out[j]), TIME))
-        return self._decays[j]
+    def _decay(self, j: int, k: int) -> list[Expr]:
+        """Return the factors of ``t^k exp(-q_j t)``."""
+        if (j, k) not in self._decays:
+            factors = [TIME**k] if k else []
+            if self.out[j]:
+                number, *rest = self.numbers.parts(self.numbers.lifted(self.out[j]))
+                factors.append(exp(product(-number, *rest, TIME), evaluate=False))
+            self._decays[j, k] = factors
+        return self._decays[j, k]
 
 
 def _require_nonzero(gap: Expr) -> None:

@@ -13,8 +13,11 @@ POINT = {"mu1": (3, 7), "mu2": (11, 10), "t": (1, 4)}
 
 
 def billard(start):
+    import sympy
+
     import lvsym
 
+    sympy.Add(*sympy.symbols("a b"))  # SymPy's first sum imports more of SymPy, as the peers' do
     return lvsym.parse(
         "x1 + x2 -> x2; mu1*x1*x2\nx2 -> ; mu2*x2\nmu1 = 1; mu2 = 1\nx1 = {}; x2 = {}".format(
             *start
