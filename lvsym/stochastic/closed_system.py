@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
-from sympy import Expr, Float
+from sympy import Expr, Float, preorder_traversal
 from sympy.core.function import AppliedUndef
 
 from lvsym.derivation import Derivation
@@ -19,6 +19,8 @@ from lvsym.stochastic.moment_kinds import Kind, from_raw, indices, moment_symbol
 
 _MOST_STEPS = 4000
 _MOST_EQUATIONS = 130
+#: The most operations in the search for a rest point. It bounds time without a clock.
+_MOST_WORK = 2e7
 #: How long the system is followed, in units of the model's fastest time at its start.
 _LONG = 1e7
 #: The growth of a mean, or of a root of a higher moment, that counts as a blow-up.
@@ -31,15 +33,28 @@ class Fate:
 
     rest: np.ndarray | None
     troubles: tuple[str, ...]
+    #: How long it was followed.
+    time: float
 
 
 class ClosedSystem:
     """``d moment/dt = sides[moment]``, for a model with every value and a numerical start."""
 
-    def __init__(self, model: Model, kind: Kind, order: int, sides: Mapping[Expr, Expr]) -> None:
+    def __init__(
+        self,
+        model: Model,
+        kind: Kind,
+        order: int,
+        sides: Mapping[Expr, Expr],
+        rule: Mapping[Expr, Expr] | None = None,
+    ) -> None:
+        """``rule`` gives the higher moments that the sides hold, so that each is computed once."""
         self.model, self.kind = model, kind
         self.indices = indices(len(model.species), order)
-        self.velocity = state_function(list(sides.values()), replace(model, species=tuple(sides)))
+        open_ = {**sides, **(rule or {})}
+        self._closing = state_function([*(rule or {}).values()], replace(model, species=(*sides,)))
+        self._sides = state_function([*sides.values()], replace(model, species=(*open_,)))
+        self._cost = sum(1 for e in open_.values() for _ in preorder_traversal(e))
         self.summaries = {
             moment_symbol(model, "cumulant", n): n for n in self.indices if sum(n) <= 2
         }
@@ -53,6 +68,9 @@ class ClosedSystem:
             with np.errstate(all="ignore"):
                 if np.isfinite(self.velocity(0.0, self.start)).all():
                     break
+
+    def velocity(self, time: float, y: np.ndarray) -> np.ndarray:
+        return self._sides(time, np.concatenate([y, self._closing(time, y)]))
 
     def summary(self, y: np.ndarray) -> dict[Expr, float]:
         """Return the means, variances and covariances."""
@@ -78,21 +96,22 @@ class ClosedSystem:
 
     def at(self, time: float) -> np.ndarray:
         """Return the moments at a time, or ``nan`` if they do not get there."""
-        *_, (reached, y) = islice(self.path(time), 10 * _MOST_STEPS)
+        *_, (reached, y) = islice(self.path(time), _MOST_STEPS)
         return y if reached == time else np.full_like(y, np.nan)
 
     def fate(self) -> Fate:
         """Follow the system, noting the first moment to turn negative and any blow-up."""
         troubles: list[str] = []
-        for time, y in islice(self.path(_LONG * time_scale(self.model)), _MOST_STEPS):
+        steps = min(_MOST_STEPS, 50 + int(_MOST_WORK / (self._cost * (2 + len(self.start) / 5))))
+        for time, y in islice(self.path(_LONG * time_scale(self.model)), steps):
             if np.isnan(y).any():
-                return Fate(None, (*troubles, f"blows up by t = {time:.3g}"))
+                return Fate(None, (*troubles, f"blows up by t = {time:.3g}"), time)
             if not troubles and (symbol := next(self._negative(y), None)) is not None:
                 troubles.append(f"makes {symbol} negative at t = {time:.3g}")
         rest = self._polished(y)
         if rest is not None and (symbol := next(self._negative(rest), None)) is not None:
-            return Fate(None, (*troubles, f"comes to rest where {symbol} is negative"))
-        return Fate(rest, tuple(troubles))
+            return Fate(None, (*troubles, f"comes to rest where {symbol} is negative"), time)
+        return Fate(rest, tuple(troubles), time)
 
     def _negative(self, y: np.ndarray) -> Iterator[Expr]:
         summary = self.summary(y)
@@ -120,10 +139,12 @@ class ClosedSystem:
         return rest if near and left <= 1e-11 * np.abs(slopes).max() else None
 
 
-def describe_fate(page: Derivation, kind: Kind, order: int, sides: Mapping[Expr, Expr]) -> None:
+def describe_fate(
+    page: Derivation, kind: Kind, order: int, sides: Mapping[Expr, Expr], rule: Mapping[Expr, Expr]
+) -> None:
     """Follow the system at the model's values; add its stationary point, or warnings."""
     model = page.model
-    unvalued = {p for side in sides.values() for p in side.free_symbols} - {*sides, *model.values}
+    unvalued = {p for e in sides.values() for p in e.free_symbols} - {*sides, *rule, *model.values}
     if unvalued - {TIME} or any(e.has(AppliedUndef) for e in model.expressions):
         page.say("With a value for each parameter, the closed system is followed in numbers too.")
         return
@@ -132,7 +153,7 @@ def describe_fate(page: Derivation, kind: Kind, order: int, sides: Mapping[Expr,
         return
     try:
         valued, _ = completed(model)
-        system = ClosedSystem(valued, kind, order, sides)
+        system = ClosedSystem(valued, kind, order, sides, rule)
         fate = system.fate()
     except NotApplicable as reason:
         page.say(f"The closed system could not be followed in numbers: {reason}.")
@@ -143,7 +164,8 @@ def describe_fate(page: Derivation, kind: Kind, order: int, sides: Mapping[Expr,
         page.warn(f"At the model's values, from {start}, the closed system {troubles}.")
     if fate.rest is None:
         page.say(
-            f"At the model's values, from {start}, no admissible stationary point was reached."
+            f"At the model's values, from {start}, it reaches no admissible stationary point by "
+            f"t = {fate.time:.3g}."
         )
         return
     page.say(f"At the model's values, from {start}, it comes to rest at this stationary point.")

@@ -38,6 +38,8 @@ class Closure:
     #: Whether the rule is a polynomial. The others divide by moments.
     polynomial: bool = True
     least_order: int = 1
+    #: Whether it is the same in any linear coordinates, and so respects conservation laws.
+    invariant: bool = False
 
     def raw_moments(self, order: int, raw: Moments) -> Moments:
         """Return ``n -> E[x^n]`` at every order, asking ``raw`` only up to ``order``."""
@@ -100,8 +102,8 @@ def _gamma(n: Index, order: int, raw: Moments) -> Any:
 
 _TABLE = (
     Closure("mean-field", "each raw moment is a product of means", "raw", _mean_field),
-    Closure("zero", "the central moments are zero", "central", _zero),
-    Closure("normal", "the cumulants are zero", "cumulant", _zero),
+    Closure("zero", "the central moments are zero", "central", _zero, invariant=True),
+    Closure("normal", "the cumulants are zero", "cumulant", _zero, invariant=True),
     Closure(
         "poisson",
         "each cumulant of one species is its mean, and mixed cumulants are zero",

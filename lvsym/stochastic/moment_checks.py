@@ -41,7 +41,9 @@ def check_equations(
     sides = {m: result[f"d {m.name}/dt"] for m in symbols}
     if closure:
         yield from _check_closure(result, law, kind, order, closure, sides)
-    if closure or (taylor is not None and _closes(sides)):
+        opened = {m: result[f"open d {m.name}/dt"] for m in symbols}
+        yield from _measure(result, trial, kind, order, opened)
+    elif taylor is not None and _closes(sides):
         yield from _measure(result, trial, kind, order, sides)
 
 
@@ -194,7 +196,8 @@ def _measure(
     from lvsym.numeric.true_law import how_far_off, true_law
     from lvsym.stochastic.closed_system import ClosedSystem
 
-    system = ClosedSystem(trial.model, kind, order, sides)
+    higher = {m for side in sides.values() for m in side.atoms(Statistic)} - sides.keys()
+    system = ClosedSystem(trial.model, kind, order, sides, {m: result[m.name] for m in higher})
     if f"stationary {next(iter(sides)).name}" in result:
         rest = np.array([float(result[f"stationary {m.name}"]) for m in sides])
         scale = max(1.0, *np.abs(rest[system.orders == 1])) ** system.orders
@@ -207,6 +210,6 @@ def _measure(
     truth = true_law(trial)
     moments = system.at(truth.time)
     if np.isnan(moments).any():
-        yield f"The closed system blows up before t = {truth.time:.3g}."
+        yield f"The closed system blows up or stalls before t = {truth.time:.3g}."
     else:
         yield from how_far_off(system.summary(moments), truth)

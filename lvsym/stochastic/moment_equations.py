@@ -173,8 +173,18 @@ class MomentEquations:
         if closure.polynomial:
             closed = from_raw(self.kind, closure.raw_moments(order, self.raw))
             return {v: Polynomial.of(closed(self.index[v])) for v in variables}
-        closed = from_raw(self.kind, closure.raw_moments(order, to_raw(self.kind, self.symbol)))
-        return {v: factored(closed(self.index[v])) for v in variables}
+        raw = closure.raw_moments(order, cache(lambda n: self.ring.expression(self.raw(n))))
+
+        @cache
+        def divided(n: Index) -> Expr:
+            lower = self.raw(n) - self.moment(n)
+            above = (v for v in lower.variables if sum(self.index[v]) > order)
+            rule = {self.ring.symbols[v]: divided(self.index[v]) for v in above}
+            value = raw(n) - self.ring.expression(lower).xreplace(rule)
+            # Above order 2 a common denominator multiplies out high powers of sums.
+            return factored(value) if order <= 2 or self.kind == "raw" else value
+
+        return {v: divided(self.index[v]) for v in variables}
 
     def closed_terms(self, side: Side, rule: dict[int, Any]) -> list[Expr]:
         if all(isinstance(value, Polynomial) for value in rule.values()):

@@ -8,7 +8,7 @@ from math import comb
 from sympy import Basic, Eq, Expr, Function, Ne, RootSum, S, Symbol
 
 from lvsym.algebra.function_field import TooLong, lowest_terms
-from lvsym.algebra.inequalities import conjunction, positive, sides
+from lvsym.algebra.inequalities import conjunction, holds, positive, sides
 from lvsym.algebra.sign import possible_signs
 from lvsym.derivation import Derivation
 from lvsym.errors import NotApplicable
@@ -244,6 +244,8 @@ def _tabulate_limits(
     if rows := [[moment, value] for moment, value in named.items() if is_short(value, most=40)]:
         page.say("In the long run", *([] if when == S.true else [", if ", when]), ":")
         page.table(["moment", "limit"], rows)
+        if holds(when, model.values) is False:
+            page.say("The model's values do not meet this condition.")
 
 
 def _driven(page: Derivation, driven: Driven, order: int, known: dict[Expr, Expr]) -> None:

@@ -8,6 +8,7 @@ from sympy import Add, Expr, S
 
 from lvsym.derivation import Derivation
 from lvsym.errors import LvsymError, NotApplicable
+from lvsym.model.conservation import reduction
 from lvsym.model.core import Model
 from lvsym.printing.blocks import listed
 from lvsym.printing.notation import Dot, Ordered
@@ -47,7 +48,8 @@ def moments(
     kind: "raw", "central", "factorial" or "cumulant". At order 1 each is the mean.
     closure: how to write the moments above ``order`` in those up to it: "mean-field" (products
         of means), "zero" (no central moments), "normal" (no cumulants), "poisson", "log-normal",
-        "gamma" or "derivative-matching". At the model's values the closed system is then followed
+        "gamma" (both fitted to the means and covariances) or "derivative-matching".
+        At the model's values the closed system is then followed
         from the start, to find its stationary point or warn of a negative variance or a blow-up.
     taylor: the order at which rates that are not polynomials are expanded about the means. With
         a closure it defaults to ``order``. Without either, such rates stay inside ``E[...]`` and
@@ -154,20 +156,27 @@ def _closed(
         f"The system does not close. The {closure.name} closure supposes that, above order "
         f"{order}, {closure.statement}:"
     )
+    replaced, opened = {}, {}
     for variable, value in rule.items():
         symbol = system.ring.symbols[variable]
-        written = system.ring.expression(value) if isinstance(value, Polynomial) else value
+        written = replaced[symbol] = (
+            system.ring.expression(value) if isinstance(value, Polynomial) else value
+        )
         page.show(symbol.name, symbol, written, "approx")
     if not closure.polynomial:
         page.assume("the moments by which the closure divides are not zero")
+    if order > 1 and not closure.invariant and reduction(page.model).laws:
+        page.warn(
+            "This closure does not respect the conservation laws. Write the model in its free "
+            "species alone, or use the normal closure."
+        )
     if closure.name == "mean-field" and order > 1:
         page.say("At order 1 this closure gives the rate equations.")
     page.say("That gives a closed system:")
-    closed = {}
     for moment, side in sides.items():
         terms = system.closed_terms(side, rule)
         exact = system.taylor is None and not system.beyond([side], order)
         _show(page, moment, terms, exact, len(sides) <= _MOST_ORDERED)
-        page.keep(f"open d {moment.name}/dt", Add(*system.terms(side)))
-        closed[moment] = Add(*terms)
-    describe_fate(page, system.kind, order, closed)
+        opened[moment] = Add(*system.terms(side))
+        page.keep(f"open d {moment.name}/dt", opened[moment])
+    describe_fate(page, system.kind, order, opened, replaced)

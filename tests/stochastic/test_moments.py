@@ -169,6 +169,13 @@ def test_a_closure_that_goes_wrong_gives_a_warning():
     assert "stationary E[n]" not in result
 
 
+def test_only_some_closures_respect_a_conserved_total():
+    normal, skewed = (lvsym.moments(lvsym.load("sis"), closure=c) for c in ("normal", "log-normal"))
+    for result, respects in ((normal, True), (skewed, False)):
+        equal = abs(result["stationary Var[I]"] - result["stationary Var[S]"]) < 1e-7
+        assert equal == respects == (not result.warnings)
+
+
 def test_a_saturating_rate_is_exact_inside_the_expectation_or_else_expanded():
     model = lvsym.parse("X -> ; a*X/(1 + X)")
     x, a = symbols_of(model, "X a")
