@@ -100,7 +100,6 @@ def _sheet(arguments: argparse.Namespace) -> "Sheet":
         model = linearise(model, arguments.linearise)
     if not arguments.topics and model.layout is not None:
         topics = list({topic.function_for(model): topic for topic in topics}.values())
-    topics = [t for t in topics if _exists(t)]  # TEMP
     sheet = derived_sheet(model, [(t, options_of(t, arguments)) for t in topics], arguments.timeout)
     for omission in sheet.omissions if arguments.topics else ():
         if isinstance(omission.error, LvsymError) and not isinstance(omission.error, OutOfTime):
@@ -134,10 +133,3 @@ def _summary(sheet: "Sheet", path: str) -> str:
         failures = [str(c) for c in check.comparisons if not c.ok]
         lines += [f"{topic}: {line}" for line in failures or check.notes * (not check.ok)]
     return "\n".join(lines)
-
-
-def _exists(t: Topic) -> bool:  # TEMP
-    try:
-        return bool(t.function)
-    except (ImportError, AttributeError):
-        return False

@@ -70,19 +70,21 @@ def completed(model: Model, wanted: Sequence[Basic] = ()) -> tuple[Model, dict[S
 
     The picks obey the model's assumptions and totals, and if possible the ``wanted`` relations.
     """
+    given = {*model.values, *model.initial}
+    has_choice = not given.issuperset([*model.parameters, *model.species])
+    preferred = (*wanted, *sign_assumptions(model)) if has_choice else ()
     fallback = None
     for values, start in _candidates(model):
         point = {**values, **start}
         if not all(_holds(a, point) for a in (*model.assumptions, *_consistency(model))):
             continue
         fallback = fallback or (values, start)
-        if all(_holds(relation, point) for relation in (*wanted, *sign_assumptions(model))):
+        if all(_holds(relation, point) for relation in preferred):
             fallback = values, start
             break
     if fallback is None:
         raise NotApplicable("no values were found that meet the model's assumptions; give some")
     values, start = fallback
-    given = {*model.values, *model.initial}
     picked = {symbol: value for symbol, value in (values | start).items() if symbol not in given}
     return replace(model, values=values, initial=start), picked
 

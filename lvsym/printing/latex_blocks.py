@@ -78,6 +78,9 @@ class LatexWriter:
         environment = "equation" if len(lines) == 1 else "align"
         body = " \\nonumber \\\\\n  ".join(lines)
         hint = "% lvsym: condition\n" if equation.left is None else ""
+        if hint and len(lines) > 1:  # as rows of align, its relations would be separate equations
+            environment = "equation"
+            body = "\\begin{aligned}\n  " + " \\\\\n  ".join(lines) + "\n  \\end{aligned}"
         body += f"\n  \\label{{{label}}}"
         return f"{hint}\\begin{{{environment}}}\n  {body}\n\\end{{{environment}}}"
 

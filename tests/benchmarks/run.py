@@ -8,7 +8,7 @@ import os
 import platform
 import re
 import sys
-from importlib.metadata import version
+from importlib.metadata import distributions
 from pathlib import Path
 
 from tests.benchmarks import commands, derivations, ensembles
@@ -25,7 +25,8 @@ def machine():
     about = source.read_text() if source.exists() else ""
     name = next(iter(re.findall(r"model name\s*: (.*)", about)), platform.machine())
     features = ", ".join(f for f in FEATURES if f in about.split()) or "features unknown"
-    packages = ", ".join(f"{package} {version(package)}" for package in PACKAGES)
+    installed = {each.name.lower(): each.version for each in distributions()}
+    packages = ", ".join(f"{name} {installed[name]}" for name in PACKAGES if name in installed)
     return (
         f"{name}, {os.cpu_count()} cores ({features}).\n"
         f"Python {platform.python_version()}, {packages}."
