@@ -1,5 +1,6 @@
 """Giving a model diffusion and advection in a continuous medium."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, get_args
@@ -23,7 +24,7 @@ def in_medium(
     """Return the model with a ``Medium``; what is given replaces that part of one that it has.
 
     The key ``"H"`` of ``diffusion`` is the coefficient of ``H_xx`` in the equation of ``H``, and
-    ``"H,P"`` that of ``P_xx`` there.
+    ``"H by P"`` or ``"H,P"`` that of ``P_xx`` there.
     """
     old = model.layout or Medium({}, {})
     for option in (diffusion, advection):
@@ -48,7 +49,7 @@ def in_medium(
 
 
 def _pair(model: Model, key: Any) -> tuple[Symbol, Symbol]:
-    names = list(key) if isinstance(key, tuple) else str(key).split(",")
+    names = list(key) if isinstance(key, tuple) else re.split(r",|\sby\s", str(key))
     if len(names) not in (1, 2):
         raise LvsymError(f"cross-diffusion names two species, not '{key}'")
     return species_named(model, names[0]), species_named(model, names[-1])

@@ -169,6 +169,19 @@ def _compared(
     page.table(["time", *header], ([figure(t, 4), *(f"{v:.3f}" for v in row)] for t, row in rows))
 
 
+def _drift(rules: Sequence[Rule], model: Model, shares: np.ndarray) -> np.ndarray:
+    """Return the mean change of the fractions, over every pair of independent sites."""
+    n, table = len(shares), outcomes(rules, model)[0]
+    drift = np.zeros(n)
+    for a, b in np.ndindex(n, n):
+        below = 0.0
+        for bound, *after in table[a * (n + 1) + b]:
+            change = np.bincount(after, minlength=n) - np.bincount([a, b], minlength=n)
+            drift += shares[a] * shares[b] * (bound - below) * change
+            below = bound
+    return drift
+
+
 def _check(
     rules: Sequence[Rule], fractions: Sequence[Symbol], result: Result, trial: Trial
 ) -> Iterator[Comparison | str]:
@@ -179,6 +192,10 @@ def _check(
     start = _scattered(np.full(len(fractions), 1 / len(fractions)), _MIXED_SITES, draw)
     mixed = _fractions(simulated(rules, model, start, None, times, draw), len(fractions))
     sides = [result[f"d {x}/dt"] for x in model.species]
+    shares = draw.dirichlet(np.full(len(fractions), 4.0))
+    found = number(sides, model, dict(zip(fractions, map(Float, shares), strict=True)))
+    expected, rate = _drift(rules, model, shares), outcomes(rules, model)[1]
+    yield compare("the mean field", "the simulation's own table", found, expected, 1e-9, rate)
     gap = np.abs(_mean_path(model, fractions, sides, mixed[0], times) - mixed).max()
     against = f"{_MIXED_SITES:,} well-mixed sites"
     yield Comparison("the mean field", against, float(gap), 0.02, "absolute")

@@ -60,7 +60,9 @@ def one_way(model: Model) -> Result:
 
     page = Page(model, "One-way migration")
     facts = _equilibria(page, pair, source, target)
-    own = [_own_jacobian(first, source, 1), _own_jacobian(second, target, 2)]
+    arriving = out.xreplace(_stars(colony, 1))
+    stays = colony if pair else first
+    own = [_own_jacobian(first, 1, 0 * arriving), _own_jacobian(stays, 2, arriving)]
     coupling = out.jacobian(colony.species)
     page.say("Colony 1 feels nothing of the others. The Jacobians of the first two colonies are")
     stem, s = page.stem("J"), page.letter("s", "w")
@@ -138,13 +140,14 @@ def _equilibria(page: Page, pair: bool, source: RestPoint, target: RestPoint) ->
     return (*page.model.assumptions, *And.make_args(feasible))
 
 
-def _own_jacobian(centre: Model, point: RestPoint, i: int) -> ImmutableMatrix:
-    """Return the Jacobian in the colony's starred species, each entry in its shortest form."""
-    stars = _stars(centre, i)
-    short = starred_jacobian(centre, point).xreplace({star(x): s for x, s in stars.items()})
-    direct = Matrix(centre.right_sides).jacobian(centre.species).xreplace(stars)
-    forms = zip(short, direct, strict=True)
-    return ImmutableMatrix(*short.shape, [min(pair, key=lambda e: e.count_ops()) for pair in forms])
+def _own_jacobian(centre: Model, i: int, inflow: Matrix) -> ImmutableMatrix:
+    """Return the Jacobian in the starred species; ``f + inflow = 0`` may show a diagonal's sign."""
+    matrix = Matrix(centre.right_sides).jacobian(centre.species)
+    for k, (x, f) in enumerate(zip(centre.species, centre.right_sides, strict=True)):
+        forms = matrix[k, k], factored(matrix[k, k] - f / x) - inflow[k] / x
+        starred = (e.xreplace(_stars(centre, i)) for e in forms)
+        matrix[k, k] = min(starred, key=lambda e: (e.is_nonpositive is None, e.count_ops()))
+    return ImmutableMatrix(matrix.xreplace(_stars(centre, i)))
 
 
 def _transfer(drift: Matrix, coupling: Matrix, s: Symbol) -> tuple[ImmutableMatrix, Expr]:

@@ -35,7 +35,7 @@ from lvsym.printing.notation import Ordered
 from lvsym.result import Result
 from lvsym.spatial.dispersion import Dispersion, check_turing, in_numbers
 from lvsym.spatial.graph_modes import distinct_modes
-from lvsym.spatial.page import Page, figure
+from lvsym.spatial.page import Page, figure, is_short
 from lvsym.spatial.small_systems import all_positive, hurwitz_quantities, short_facts
 from lvsym.spatial.split import FEW, split
 from lvsym.spatial.uniform import uniform_state
@@ -57,7 +57,7 @@ def turing(
     species, or two with advection; any number of species gets the band at the model's values.
 
     diffusion: the coefficient of each species that diffuses, as ``{"H": "D1", "P": "D2"}``. The
-        key ``"H,P"`` is cross-diffusion, the coefficient of ``P_xx`` in the equation of ``H``.
+        key ``"H by P"`` is cross-diffusion, the coefficient of ``P_xx`` in the equation of ``H``.
     advection: the velocity of each species that is carried along.
     length: the length of the interval; by default the whole line.
     boundary: at the ends of the interval; ``fixed`` holds the densities at the equilibrium.
@@ -245,7 +245,7 @@ def _by_transport(e: Expr, waves: Dispersion) -> Expr:
             return [factored(e)]
         return [t * rates[0] ** k for k, c in enumerate(line) for t in gathered(c, rates[1:])]
 
-    return min(tidy(e), Add(*gathered(e, rates)), key=count_ops)
+    return min(tidy(e), Add(*gathered(e, rates)), key=count_ops) if is_short(e) else e
 
 
 def _by_powers(quantity: Expr, q: Symbol) -> list[Expr]:
