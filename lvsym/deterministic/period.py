@@ -191,7 +191,7 @@ def _show_start(page: Abbreviated, well: Well, point: RestPoint, level: Symbol, 
     if found is None:
         page.say("The model's start was not found to lie on one of these orbits.")
         return
-    value = setting.number(well.energy, model.initial)
+    value = energy(0, start)[0]
     page.keep("E at start", Float(value))
     page.keep("T at start", Float(found))
     page.say(

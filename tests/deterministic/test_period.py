@@ -20,8 +20,8 @@ total N = A + B + C\na = 1; b = 2; c = 3; A = 5; B = 3; C = 2"""
 
 def predation(start):
     return lvsym.parse(
-        f"H' = lambda*H - alpha*H*P\nP' = beta*H*P - mu*P\nH = {start[0]}; P = {start[1]}\n"
-        "lambda = 1; alpha = 0.1; beta = 0.02; mu = 0.5"
+        "H' = lambda*H - alpha*H*P\nP' = beta*H*P - mu*P\nH = H0; P = P0\n"
+        f"H0 = {start[0]}; P0 = {start[1]}; lambda = 1; alpha = 0.1; beta = 0.02; mu = 0.5"
     )
 
 
