@@ -7,6 +7,7 @@ proves less. Sample points serve to give up, never to conclude.
 import random
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
+from math import comb
 
 from flint import fmpq, fmpq_mpoly
 from sympy import Poly, Rational, Symbol
@@ -23,7 +24,7 @@ ANY = NONZERO | ZERO
 
 _STEPS = 150
 _TERMS_A_STEP = 12
-_MOST_TERMS = 5000
+_MOST_TERMS = 1500
 
 
 def product(*factors: Signs) -> Signs:
@@ -40,6 +41,8 @@ def power(base: Signs, k: int) -> Signs:
 def total(terms: Iterable[Signs]) -> Signs:
     found = ZERO
     for term in terms:
+        if term == found:
+            continue
         if found | term >= NONZERO:
             return ANY
         found = frozenset(a or b for a in found for b in term)
@@ -53,6 +56,8 @@ def sign(number: fmpq | Rational) -> Signs:
 def termwise(p: fmpq_mpoly, kinds: Kinds) -> Signs:
     """Return the signs that follow from those of the terms."""
     other = [k for k, degree in enumerate(p.degrees()) if degree > 0 and kinds[k] != POSITIVE]
+    if not other:
+        return total(map(sign, p.coeffs()))
     return total(
         product(sign(c), *(power(kinds[k], int(powers[k])) for k in other if powers[k]))
         for powers, c in p.terms()
@@ -163,6 +168,8 @@ class Prover:
         if not known >= NONZERO:
             return
         for k in variables:
+            if self.steps <= 0:
+                return
             parts = coefficients(p, k)
             if len(parts) == 3 and _is_strict(lead := self.signs(parts[2], kinds, facts)):
                 # 4 a p = (2 a x + b)^2 + 4 a c - b^2
@@ -196,9 +203,12 @@ class Prover:
             others = [*others, (b, POSITIVE)]
         else:
             top, bottom = b - s, -a
+        width = max(len(top), len(bottom))
+        for g in (p, *(g for g, _ in others)):
+            if len(g) * comb(max(g.degrees()[k], 0) + width, width) > 4 * _MOST_TERMS:
+                return ANY
         facts = [(top, kinds[k]), *((_replaced(g, k, top, bottom), its) for g, its in others)]
-        if any(len(g) > _MOST_TERMS for g, _ in facts):
-            return ANY
+        self.steps -= sum(len(g) for g, _ in facts) // (8 * _TERMS_A_STEP)
         return self.signs(_replaced(p, k, top, bottom), (*kinds[:k], kind, *kinds[k + 1 :]), facts)
 
 

@@ -134,6 +134,13 @@ def factors(e: Expr) -> tuple[Rational, tuple[tuple[Expr, int], ...]]:
     return constant, tuple((f, k) for f, k in found.items() if k and constant)
 
 
+@lru_cache(maxsize=4096)
+def term_count(e: Expr) -> int:
+    """Return the number of terms in all the factors, without the cost of writing them down."""
+    parts = (f for p in Ring([e]).quotient(e) for f, _ in p.factor()[1])
+    return sum(map(len, parts))
+
+
 def factored(e: Expr) -> Expr:
     """Return the product of the factors, which is 0 if the expression cancels."""
     constant, parts = factors(e)
@@ -166,10 +173,21 @@ def shortest(e: Expr) -> Expr:
     return min(product, e, key=lambda form: form.count_ops())
 
 
+def _by_signs(f: Expr) -> Expr:
+    """Write a polynomial as a difference of two products, if that is much shorter."""
+    terms = Add.make_args(f)
+    minus = Add(*(-term for term in terms if term.as_coeff_Mul()[0] < 0))
+    if not 4 <= len(terms) <= 16 or minus == 0 or minus == -f:
+        return f
+    first, second = (min(e, factored(e), key=lambda e: e.count_ops()) for e in (f + minus, minus))
+    difference = first - second
+    return difference if difference.count_ops() + 3 <= f.count_ops() else f
+
+
 def _by_roots(f: Expr) -> Expr:
     """Gather a polynomial by its roots and exponentials, with each coefficient factored."""
     if all(g.is_Symbol for g in generators(f)):
-        return f
+        return _by_signs(f)
     groups: dict[Expr, Expr] = {}
     for term in Add.make_args(f):
         powers = (part for factor in Mul.make_args(term) for part in _split(factor))

@@ -14,6 +14,8 @@ from lvsym.algebra.factors import coefficients_in, factored, factors, generators
 from lvsym.algebra.sign import ALLOWED, is_nonnegative, possible_signs, sign_of
 
 _MOST_CONDITIONS = 12
+_LONGEST_REWORKED = 400
+_LONGEST_SQUARED = 200
 
 
 def positive(e: Expr, assumptions: Iterable[Basic] = (), strict: bool = True) -> Basic:
@@ -65,7 +67,7 @@ def _gathered(e: Expr) -> Expr:
 def _without_power(e: Expr, assumptions: Sequence[Basic]) -> Basic | None:
     """Rewrite ``a + b g > 0`` without a square root, power or logarithm ``g``, if possible."""
     inner = [g for g in generators(e) if (g.is_Pow or isinstance(g, log)) and not g.is_number]
-    if not 0 < len(inner) <= 3:
+    if not 0 < len(inner) <= 3 or e.count_ops() > _LONGEST_SQUARED:
         return None
     g = max(inner, key=lambda g: (g.count_ops(), str(g)))
     parts = coefficients_in(e, g)
@@ -75,6 +77,8 @@ def _without_power(e: Expr, assumptions: Sequence[Basic]) -> Basic | None:
     side = sign_of(b, assumptions)
     if side and (a + b == 0 and sign_of(g.exp, assumptions) == 1 if g.is_Pow else a == 0):
         return positive(side * (g.args[0] - 1), assumptions)
+    if side and a == 0 and g.is_Pow and sign_of(g.exp, assumptions) == 1:
+        return positive(g.base, assumptions) if side > 0 else S.false
     if side and is_root(g) and g.exp.q == 2:
         squared = positive(side * (b**2 * g.base - a**2), assumptions)
         return (Or if side > 0 else And)(positive(a, assumptions), squared)
@@ -84,6 +88,8 @@ def _without_power(e: Expr, assumptions: Sequence[Basic]) -> Basic | None:
 def _again(condition: Basic, assumptions: Sequence[Basic]) -> Basic:
     if isinstance(condition, And | Or):
         return condition.func(*(_again(each, assumptions) for each in condition.args))
+    if condition.count_ops() > _LONGEST_REWORKED:
+        return condition
     if isinstance(condition, Gt | Ge | Lt | Le):
         strict = isinstance(condition, Gt | Lt)
         return positive(condition.gts - condition.lts, assumptions, strict)
@@ -113,7 +119,7 @@ def conjunction(conditions: Iterable[Basic], assumptions: Iterable[Basic] = ()) 
 
 
 def _without_shared_factors(conditions: list[Basic], assumptions: Sequence[Basic]) -> list[Basic]:
-    """Given ``a b > 0``, replace ``a b c > 0`` by ``c > 0``, as long as that leaves fewer factors."""
+    """Given ``a b > 0``, replace ``a b c > 0`` by ``c > 0``, while that leaves fewer factors."""
 
     def odd(e: Expr) -> set[Expr]:
         return {f for f, k in factors(e)[1] if k % 2}
@@ -136,8 +142,12 @@ def holds(condition: Basic, values: Mapping[Symbol, Expr]) -> bool | None:
     """Return whether a condition holds at some values; a side that is not real fails it."""
     if isinstance(condition, And | Or):
         decisive = isinstance(condition, Or)
-        found = [holds(each, values) for each in condition.args]
-        return decisive if decisive in found else None if None in found else not decisive
+        found = set()
+        for each in condition.args:
+            found.add(holds(each, values))
+            if decisive in found:
+                return decisive
+        return None if None in found else not decisive
     if isinstance(condition, Not):
         inner = holds(condition.args[0], values)
         return None if inner is None else not inner

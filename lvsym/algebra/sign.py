@@ -31,6 +31,8 @@ from lvsym.algebra.factors import Ring, coefficients_in, factors, generators, is
 
 Facts = tuple[tuple[Expr, Signs], ...]
 
+_LARGEST_FACT = 600
+
 #: The signs of ``lhs - rhs`` that each relation allows.
 ALLOWED = {
     ">": POSITIVE,
@@ -57,7 +59,11 @@ def possible_signs(expr: Expr, assumptions: Iterable[Basic] = ()) -> Signs:
     """Return a set that holds every sign taken; it is full unless the value is proved real."""
     relations = (r for a in assumptions for r in And.make_args(S(a)) if r.is_Relational)
     facts = tuple(dict.fromkeys((r.lhs - r.rhs, ALLOWED[r.rel_op]) for r in relations))
-    return _signs(S(expr), tuple(fact for fact in facts if _is_finite(fact[0])))
+    return _signs(S(expr), tuple(fact for fact in facts if _is_usable(fact[0])))
+
+
+def _is_usable(fact: Expr) -> bool:
+    return _is_finite(fact) and _size(fact) <= _LARGEST_FACT
 
 
 def _is_finite(e: Basic) -> bool:

@@ -22,6 +22,7 @@ from lvsym.algebra.factors import (
     factors,
     generators,
     is_root,
+    shortest,
 )
 from lvsym.algebra.sign import possible_signs
 
@@ -144,7 +145,7 @@ class _Search:
         yield self._finished(branch, products)
 
     def _cleaned(self, branch: Branch) -> tuple[Branch, list[list[Expr]]] | None:
-        """Return the branch and the factors of each equation that can vanish, unless it is empty."""
+        """Return the branch, unless it is empty, and the factors that can vanish."""
         everything = (*branch.equations, *branch.nonzero, *branch.divisors, *branch.values.values())
         if any(map(is_undefined, everything)):
             return None
@@ -284,7 +285,7 @@ class _Search:
                 yield rest.unless_negative(value).where({x: value ** (S.One / (len(parts) - 1))})
             elif len(parts) == 3:
                 c, b, a = parts
-                discriminant = factored(b**2 - 4 * a * c)
+                discriminant = shortest(factored(b**2 - 4 * a * c))
                 for side in (1, -1) if discriminant else (1,):
                     root = (-b + side * sqrt(discriminant)) / (2 * a)
                     yield rest.unless_negative(discriminant).where({x: root})

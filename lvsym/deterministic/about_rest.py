@@ -21,7 +21,8 @@ from lvsym.model.conservation import reduction
 from lvsym.model.core import Model
 from lvsym.printing.notation import star
 
-_LONGEST_WRITTEN_OUT = 800
+_LONGEST_FORM = 500
+_LONGEST_CONDITION = 90
 _MOST_CONDITIONS = 4
 
 
@@ -76,6 +77,13 @@ class AboutRest:
         return e.xreplace({star(x): value for x, value in self.point.values.items()})
 
     @cached_property
+    def _values(self) -> dict[Symbol, Expr]:
+        """The values of the stars, unless they hold radicals and the stars can be traded."""
+        values = {star(x): value for x, value in self.point.values.items()}
+        rational = all(g.is_Symbol for value in values.values() for g in generators(value))
+        return values if rational or len(self._traded) < len(self.present) else {}
+
+    @cached_property
     def _traded(self) -> dict[Symbol, Expr]:
         """Solve each equation of the equilibrium for a parameter, as far as that goes."""
         equations = [f.xreplace(self.centre) for f in self.given.values()]
@@ -98,7 +106,8 @@ class AboutRest:
 
     @cached_property
     def known(self) -> tuple[Basic, ...]:
-        return (*self.model.assumptions, self.point.positive_when)
+        feasible = () if self.point.is_unwieldy else (self.point.positive_when,)
+        return (*self.model.assumptions, *feasible)
 
     @cached_property
     def _traded_facts(self) -> tuple[Basic, ...]:
@@ -108,12 +117,12 @@ class AboutRest:
     def _forms(self, e: Expr) -> Iterator[tuple[Expr, tuple[Basic, ...]]]:
         """Yield forms of an expression, each with the facts that suit it."""
         yield (e := factored(e)), self.model.assumptions
-        for other, facts in (
-            (e.xreplace(self._traded), self._traded_facts),
-            (self.written_out(e), self.known),
-        ):
-            if other.count_ops() <= _LONGEST_WRITTEN_OUT and not is_undefined(other):
+        for rule, facts in ((self._traded, self._traded_facts), (self._values, self.known)):
+            other = e.xreplace(rule)
+            if other is not e and other.count_ops() <= _LONGEST_FORM and not is_undefined(other):
                 yield factored(other), facts
+            elif other is e and facts != self.model.assumptions:
+                yield e, facts
 
     def plainest(self, e: Expr) -> Expr:
         """Return 0 if that is its value, and else a short form that shows its sign if any does."""
@@ -160,7 +169,7 @@ class AboutRest:
         return Mul(constant, *(plainer(f) ** k for f, k in parts))
 
     def is_defined(self, e: Expr) -> bool:
-        """Return whether no divisor vanishes in the region, and all roots and logarithms are real."""
+        """Return whether no divisor vanishes in the region, and roots and logarithms are real."""
         divisors = [p.base for p in e.atoms(Pow) if not p.exp.is_nonnegative]
         radicands = [p.base for p in e.atoms(Pow) if not p.exp.is_integer]
         positives = [f.args[0] for f in e.atoms(log)]
@@ -178,6 +187,8 @@ class AboutRest:
         if signs == {1} or 1 not in signs:
             return S(1 in signs)
         e = self.plainest(e)
+        if e.count_ops() > _LONGEST_CONDITION:
+            return S.false
         if not e.has(*self.species):
             return positive(self.written_out(e), self.known)
         terms, divisor = terms_in(e, self.species)
@@ -200,7 +211,7 @@ class AboutRest:
         )
 
     def followers(self, kept: Collection[Symbol] = ()) -> tuple["AboutRest", list[Symbol]]:
-        """Set aside each ``y`` that no other species feels, with ``y' = g(x) - d(x) y``, ``d* > 0``.
+        """Set aside each ``y`` that no other feels, with ``y' = g(x) - d(x) y``, ``d* > 0``.
 
         It tends to its own equilibrium value whenever the others tend to theirs.
         """

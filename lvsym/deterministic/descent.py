@@ -180,9 +180,9 @@ def _forced(about: AboutRest, e: Expr, held: list[Symbol]) -> Symbol | None:
     e = _with_held(about, e, held)
     for x in (x for x in about.species if e.has(x)):
         quotient = about.plainest(e / about.gap(x))
-        if not quotient.has(*(y for y in about.species if y != x)) or about.is_defined(quotient):
-            if about.signs(quotient) in ({1}, {-1}):
-                return x
+        alone = not quotient.has(*(y for y in about.species if y != x))
+        if (alone or about.is_defined(quotient)) and about.signs(quotient) in ({1}, {-1}):
+            return x
     return None
 
 

@@ -93,8 +93,12 @@ def bounded(condition: Basic, parameter: Symbol | None, model: Model) -> Basic:
     return solved_for(condition, parameter, model.assumptions)
 
 
+def operations(e: Basic) -> int:
+    return sum(part.count_ops() for part in (e if getattr(e, "is_Matrix", False) else [e]))
+
+
 def is_short(e: Basic, most: int = LONGEST) -> bool:
-    return sum(part.count_ops() for part in (e if getattr(e, "is_Matrix", False) else [e])) <= most
+    return operations(e) <= most
 
 
 def label(model: Model, number: int) -> Symbol:

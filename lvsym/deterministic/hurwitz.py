@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
 from flint import fmpq_mpoly
-from sympy import Basic, Expr, ImmutableMatrix, MatrixBase, S
+from sympy import Basic, Expr, ImmutableMatrix, MatrixBase, S, Symbol
 
 from lvsym.algebra.factors import Ring, factored
 from lvsym.algebra.inequalities import conjunction, positive
@@ -16,6 +16,13 @@ _MOST_TERMS = 3000
 def characteristic_coefficients(matrix: MatrixBase) -> tuple[Expr, ...]:
     """Return ``(1, a_1, ..., a_n)`` with ``det(s I - matrix) = s^n + a_1 s^(n-1) + ... + a_n``."""
     return _characteristic(ImmutableMatrix(matrix))
+
+
+def coefficients_by_entries(matrix: MatrixBase) -> tuple[Expr, ...]:
+    """Return the same coefficients as sums of products of the entries, not multiplied out."""
+    entries = {Symbol(f"j{k}"): entry for k, entry in enumerate(matrix)}
+    pattern = ImmutableMatrix(*matrix.shape, [j if e != 0 else 0 for j, e in entries.items()])
+    return tuple(c.xreplace(entries) for c in _characteristic(pattern))
 
 
 @lru_cache(maxsize=256)

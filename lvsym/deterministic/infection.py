@@ -76,9 +76,9 @@ def _recovered(model: Model, sick: Sequence[Symbol]) -> Iterator[Symbol]:
     healthy = dict.fromkeys(sick, S.Zero)
     for x, f in zip(model.species, model.right_sides, strict=True):
         effects = [substituted(f.diff(y), healthy) for y in sick]
-        if x not in sick and not any(-1 in possible_signs(e, model.assumptions) for e in effects):
-            if any(e != 0 for e in effects):
-                yield x
+        signs = {s for e in effects for s in possible_signs(e, model.assumptions)}
+        if x not in sick and signs - {0} == {1}:
+            yield x
 
 
 def _branches(model: Model, given: Mapping[Symbol, Expr]) -> tuple[Branch, ...]:

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
 
-from sympy import Add, Basic, Dummy, Eq, Expr, I, ImmutableMatrix, Or, S, sqrt
+from sympy import Add, And, Basic, Dummy, Eq, Expr, I, ImmutableMatrix, Or, S, sqrt
 
 from lvsym.algebra.certificates import ZERO
-from lvsym.algebra.factors import coefficients_in, factored, factors, shortest
+from lvsym.algebra.factors import coefficients_in, factored, factors, shortest, term_count
 from lvsym.algebra.inequalities import conjunction, positive
 from lvsym.algebra.sign import possible_signs
 from lvsym.algebra.systems import is_undefined
@@ -25,7 +25,8 @@ Monic = tuple[Expr, ...]
 #: The signs of the real parts of some eigenvalues, and ``"turning"`` if some are not real.
 Behaviour = frozenset[int | str]
 
-_MOST_OPERATIONS = 2500
+_MOST_OPERATIONS = 10000
+_MOST_TERMS = 80
 
 
 def monic_factors(polynomial: Monic) -> list[Monic]:
@@ -77,7 +78,9 @@ class Linearisation:
     def is_manageable(self, e: Expr) -> bool:
         sizes = {f"{x}*": value.count_ops() for x, value in self.point.values.items()}
         weight = max((sizes.get(str(s), 0) for s in e.free_symbols), default=0)
-        return e.count_ops() * (1 + weight) <= _MOST_OPERATIONS * 4
+        if e.count_ops() * (1 + weight) > _MOST_OPERATIONS // (50 if self.point.is_unwieldy else 1):
+            return False
+        return term_count(self.point.at(e)) <= _MOST_TERMS
 
     def explicit(self, e: Expr) -> Expr:
         """Return an expression in the parameters, factored unless that would take long."""
@@ -119,6 +122,8 @@ class Linearisation:
     def _feasible_and(self, *conditions: Basic) -> Basic:
         if all(condition == S.true for condition in conditions):
             return self.point.positive_when
+        if self.point.is_unwieldy:
+            return And(self.point.positive_when, *conditions)
         return conjunction([self.point.positive_when, *conditions], self.model.assumptions)
 
     @cached_property

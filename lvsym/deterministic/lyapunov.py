@@ -76,7 +76,7 @@ def lyapunov(
         v = reduction(model).apply(given)
         about, followers = whole.followers(kept=v.free_symbols)
         proof = prove(about, v)
-    page.say("The candidate is" if given is not None else "The function")
+    page.say("The candidate is" if given is not None else "Take the function")
     page.define("V", letter, v)
     if proof is None:
         _refute(page, about, v, letter)
@@ -165,15 +165,17 @@ def _conclude(page: Abbreviated, proof: Proof, followers: list[Symbol], letter: 
             ", whose linear equation" + (" carries it" if len(followers) == 1 else "s carry them"),
             " to the equilibrium along with the rest.",
         )
+    conditional = proof.condition != about.point.positive_when
+    subject = "Under the condition, the equilibrium is" if conditional else "The equilibrium is"
     if attracts and proof.is_global:
         inside = [x for x in about.species if x in about.inside]
         start = [" that starts with ", *listed(inside), " positive"] if inside else []
         page.keep("conclusion", "globally asymptotically stable")
-        page.say("The equilibrium is stable, and every path", *start, " tends to it.")
+        page.say(f"{subject} stable, and every path", *start, " tends to it.")
     else:
         page.keep("conclusion", words := "asymptotically stable" if attracts else "stable")
         local = "; how far its basin reaches is not proved" if attracts else ""
-        page.say(f"The equilibrium is {words}{local}.")
+        page.say(f"{subject} {words}{local}.")
 
 
 def _lasalle(
@@ -206,8 +208,8 @@ def _refute(page: Abbreviated, about: AboutRest, v: Expr, letter: Symbol) -> Non
             if not is_undefined(e) and sign_at(about.written_out(e), point) == 1:
                 page.keep("verdict", "refuted")
                 page.keep("witness", Dict(point))
-                page.say(f"It is not a Lyapunov function for the whole region: {words} if ")
-                page.say(*spelled(point), ".")
+                opening = f"It is not a Lyapunov function for the whole region: {words} if "
+                page.say(opening, *spelled(point), ".")
                 return
     page.keep("verdict", "undecided")
     page.say("It was neither proved nor refuted that this is a Lyapunov function.")

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from itertools import permutations
+from functools import lru_cache
+from itertools import islice, permutations
 
 from sympy import Add, And, Basic, Dummy, Expr, ImmutableMatrix, Integral, S, Symbol, log
 
@@ -15,10 +16,14 @@ from lvsym.deterministic.about_rest import AboutRest
 from lvsym.deterministic.descent import Descent, descents, laurent_terms
 from lvsym.deterministic.hurwitz import characteristic_coefficients
 from lvsym.deterministic.located import located
+from lvsym.model.conservation import reduction
+from lvsym.model.core import Model
 from lvsym.printing.notation import Ordered, star
 
 #: The derivative of ``V`` in each species.
 Slopes = Mapping[Symbol, Expr]
+
+_TRIES = 100
 
 
 @dataclass(frozen=True)
@@ -37,18 +42,18 @@ def search(about: AboutRest, dummy: Symbol) -> tuple[Expr, Proof] | None:
     """Return the first function that works for all feasible parameters, or else the best one."""
     found = []
     for shapes in _shapes(about):
-        region = _region(about, shapes)
-        for weights in _weights(region[0], shapes) if region else ():
-            assert region
+        if (region := _region(about, shapes)) is None:
+            continue
+        for weights in _weights(region[0], shapes):
             proof = _proof(*region, {x: weights[x] * shapes[x] for x in about.species})
             if proof is not None:
                 found.append((_demerit(proof), len(found), shapes, weights, proof))
-        if found and not any(min(found)[0][:3]):
+        if found and not any(min(found)[0][: 3 if len(about.species) < 3 else 2]):
             break
     if not found:
         return None
     *_, shapes, weights, proof = min(found)
-    terms = (weights[x] * _potential(about, x, shapes[x], dummy) for x in about.species)
+    terms = (_potential(about, x, weights[x], shapes[x], dummy) for x in about.species)
     return Ordered(*terms), proof
 
 
@@ -99,17 +104,27 @@ def holds_at_values(about: AboutRest, condition: Basic) -> bool | None:
     return holds(condition, values | {star(x): v for x, v in states[0].items()}) if states else None
 
 
+@lru_cache(maxsize=64)
+def _breadth(model: Model, condition: Basic) -> int:
+    """Count the trial values at which a condition holds, so as to prefer the weaker of two."""
+    totals = (law.total for law in reduction(model).laws if law.total.is_Symbol)
+    points = islice(admissible_points({*model.parameters, *totals}, model.assumptions), _TRIES)
+    return sum(bool(holds(condition, point)) for point in points)
+
+
 def _can_hold(about: AboutRest, condition: Basic) -> bool:
-    if condition == S.false or about.point.implicit:
-        return bool(holds_at_values(about, condition))
-    points = admissible_points(condition.free_symbols, about.model.assumptions)
-    return bool(holds_at_values(about, condition)) or any(holds(condition, p) for p in points)
+    return bool(holds_at_values(about, condition) or _breadth(about.model, condition))
 
 
 def _demerit(proof: Proof) -> tuple[bool, bool, bool, int]:
     extra = proof.condition != proof.about.point.positive_when
     fails = extra and holds_at_values(proof.about, proof.condition) is False
-    return fails, not proof.is_global, extra, proof.condition.count_ops()
+    return (
+        fails,
+        not proof.is_global,
+        extra,
+        extra and -_breadth(proof.about.model, proof.condition),
+    )
 
 
 def _region(about: AboutRest, slopes: Slopes) -> tuple[AboutRest, bool] | None:
@@ -185,7 +200,7 @@ def _weights(about: AboutRest, shapes: Slopes) -> Iterator[dict[Symbol, Expr]]:
 
 
 def _balancing(about: AboutRest, shapes: Slopes) -> dict[Symbol, Expr] | None:
-    """Make the two cross terms of a pair equal in size at ``x*``, for the pairs of a spanning tree."""
+    """Make the two cross terms of a pair equal in size at ``x*``, along a spanning tree."""
 
     def pull(x: Symbol, y: Symbol) -> Expr | None:
         e = about.only((shapes[x] * about.given[x]).diff(x, y))
@@ -233,8 +248,8 @@ def _whole(about: AboutRest, weights: Mapping[Symbol, Expr]) -> dict[Symbol, Exp
     return {x: shortest(factored(weights[x] * scale)) for x in about.species}
 
 
-def _potential(about: AboutRest, x: Symbol, slope: Expr, dummy: Symbol) -> Expr:
-    """Return the integral of a slope from ``x*``."""
+def _potential(about: AboutRest, x: Symbol, weight: Expr, slope: Expr, dummy: Symbol) -> Expr:
+    """Return the integral of a weighted slope from ``x*``."""
     centre = about.centre[x]
     familiar = {
         S.One: x,
@@ -243,7 +258,8 @@ def _potential(about: AboutRest, x: Symbol, slope: Expr, dummy: Symbol) -> Expr:
         (x - centre) / x**2: Ordered(log(x / centre), centre / x, -1),
     }
     if slope in familiar:
-        return familiar[slope]
+        return weight * familiar[slope]
+    slope *= weight
     whole = antiderivative(slope, x, about.known)
     if whole is None or not about.on(about.present).is_defined(whole):
         return Integral(slope.xreplace({x: dummy}), (dummy, centre, x))

@@ -104,7 +104,9 @@ class Probe:
         symbols, function = self._compiled[key]
         with mpmath.workdps(_DIGITS):
             try:
-                return function(*(S(given[s])._to_mpmath(mpmath.mp.prec) for s in symbols))
+                # Whole numbers would stay Python's own, whose quotients have only 16 digits.
+                exact = (S(given[s])._to_mpmath(mpmath.mp.prec, allow_ints=False) for s in symbols)
+                return function(*exact)
             except (ZeroDivisionError, KeyError, TypeError):
                 return [mpmath.nan] * len(key)
 

@@ -9,10 +9,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
-from sympy import Basic, Expr, ImmutableMatrix, Ne, S, Symbol
+from sympy import Basic, Expr, ImmutableMatrix, Ne, Pow, S, Symbol
 
 from lvsym.algebra.certificates import NONZERO
-from lvsym.algebra.factors import factored, shortest
+from lvsym.algebra.factors import factored, is_root, shortest
 from lvsym.algebra.inequalities import conjunction, holds, positive, sides
 from lvsym.algebra.sign import possible_signs
 from lvsym.algebra.systems import Branch, Solutions, is_undefined, solve, substituted
@@ -25,6 +25,7 @@ from lvsym.printing.notation import star
 #: Beyond this many species, only the states in which all colonies are alike are looked for.
 _MOST_UNLIKE = 4
 _MOST_SPECIES = 24
+_LONGEST_RADICAL = 45
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,22 @@ class RestPoint:
 
     def at(self, e: Expr) -> Expr:
         """Return an expression or a matrix at the point, with its species starred or not."""
-        return substituted(e, {**self.values, **{star(x): v for x, v in self.values.items()}})
+        e = substituted(e, {**self.values, **{star(x): v for x, v in self.values.items()}})
+        # A power is among the values only where its base is not negative.
+        roots = {v for v in self.values.values() if v.is_Pow and not v.exp.is_number}
+        return (
+            e.replace(lambda p: isinstance(p, Pow) and p.base in roots, _collapsed) if roots else e
+        )
+
+    @property
+    def is_unwieldy(self) -> bool:
+        """Whether the values hold long radicals, so that formulas read better in the stars."""
+        radical = (v for v in self.values.values() if any(map(is_root, v.atoms(Pow))))
+        return any(v.count_ops() > _LONGEST_RADICAL for v in radical)
+
+
+def _collapsed(power: Pow) -> Expr:
+    return power.base.base ** (power.base.exp * power.exp)
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from sympy import Add, Basic, Eq, Expr, ImmutableMatrix, S, Symbol, Tuple
@@ -11,9 +12,10 @@ from lvsym.algebra.factors import shortest
 from lvsym.algebra.inequalities import holds
 from lvsym.derivation import Derivation
 from lvsym.deterministic import equilibria as listing
-from lvsym.deterministic.equilibria import is_short
+from lvsym.deterministic.equilibria import LONGEST, is_short, operations
 from lvsym.deterministic.hurwitz import (
     characteristic_coefficients,
+    coefficients_by_entries,
     hurwitz_determinant,
     needed_determinants,
 )
@@ -116,12 +118,27 @@ class _Entry:
     def _names(self, name: str) -> list[str]:
         return [name] * self.is_main + [f"{name}_{self.number}"] * bool(self.number)
 
+    @cached_property
+    def _by_entries(self) -> dict[Expr, Expr]:
+        """The coefficients of a small matrix, and their negatives, left as sums of products."""
+        matrix = self.linear.starred
+        if not self.is_main or matrix.rows > 4:
+            return {}
+        sums = coefficients_by_entries(matrix.applyfunc(shortest))
+        pairs = zip(characteristic_coefficients(matrix), sums, strict=True)
+        return {side * c: side * by_entries for c, by_entries in pairs for side in (1, -1)}
+
     def show(self, name: str, left: Basic, starred: Any) -> bool:
         """Display a value in the parameters, or else in the starred species if that is short."""
         matrix = isinstance(starred, ImmutableMatrix)
         value = starred.applyfunc(self.linear.explicit) if matrix else self.linear.explicit(starred)
-        starred = starred.applyfunc(shortest) if matrix else shortest(starred)
-        if is_short(value, 45) or (is_short(value) and not is_short(starred, 45)):
+        if matrix:
+            starred = starred.applyfunc(shortest)
+        elif not is_short(value, 20):
+            forms = (shortest(starred), self._by_entries.get(starred, starred))
+            starred = min(forms, key=lambda form: form.count_ops())
+        most = min(max(25, 2 * operations(starred)), LONGEST) if self.is_main else 45
+        if is_short(value, most) or (is_short(value) and not is_short(starred, 45)):
             self.page.show(self._names(name)[0], left, value)
             self.keep(name, value, shown=True)
             return True
@@ -137,7 +154,7 @@ class _Entry:
             self.page.say(*words, " when")
             self.page.condition(self._names(name)[0], condition)
         elif condition not in (S.true, S.false):
-            self.page.say(*words, " under a condition that is too long to print.")
+            self.page.say(*words, " under a long condition, which the result holds.")
         self.keep(name, condition, shown)
 
     def _locate(self) -> None:
@@ -217,7 +234,8 @@ class _Entry:
         self.page.say(
             "" if all(shown) else "Some coefficients are too long to print. ",
             "By the Routh-Hurwitz criterion, in the form of Lienard and Chipart, they all have "
-            "negative real parts just when the coefficients and the Hurwitz determinants ",
+            "negative real parts just when the coefficients and the Hurwitz determinant",
+            " " if len(needed_determinants(degree)) == 1 else "s ",
             *listed([delta[k] for k in needed_determinants(degree)]),
             " are positive.",
         )
