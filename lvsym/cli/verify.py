@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from lvsym.cli import layout, model_options
 from lvsym.errors import LvsymError
 
 if TYPE_CHECKING:
@@ -23,6 +24,14 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--model", help="a model file or a catalogue name; without one, only algebra is judged"
     )
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="put a value into the model, as for 'derive'; may be repeated",
+    )
+    layout.add_arguments(parser)
     parser.add_argument(
         "--explain",
         metavar="LABEL",
@@ -80,9 +89,8 @@ def _verdicts(arguments: Namespace) -> list["Verdict"]:
         if not os.path.exists(name):
             raise LvsymError(f"{name}: no such file")
     from lvsym.checker.verification import verify
-    from lvsym.model.load import load
 
-    model = None if arguments.model is None else load(arguments.model)
+    model = None if arguments.model is None else model_options.chosen_model(arguments)
     options = {} if arguments.timeout is None else {"timeout": arguments.timeout}
     files = map(Path, dict.fromkeys(arguments.notes))
     verdicts = [each for file in files for each in verify(file, model=model, **options)]

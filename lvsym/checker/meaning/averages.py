@@ -213,3 +213,19 @@ def _multiplied(left: _Terms, right: _Terms) -> _Terms:
 def means_in(e: Basic) -> list[Mean]:
     """Return the expectations in an expression, in an order that is the same on every run."""
     return sorted(e.atoms(Mean), key=lambda mean: mean.sort_key())
+
+
+class Parts(NamedTuple):
+    """``prod Is(X, n) * prod X^k * prod z^X``, by count."""
+
+    states: dict[Expr, Expr]
+    powers: dict[Expr, int]
+    bases: dict[Expr, Expr]
+
+
+def parts_of(mean: Mean) -> Parts | None:
+    """Take apart the expectation of one monomial; ``None`` if it is of anything else."""
+    (monomial, coefficient), *others = _terms(mean.f).items() or [(_Monomial(), S.Zero)]
+    if others or coefficient != 1 or monomial.rest != 1:
+        return None
+    return Parts(dict(monomial.states), dict(monomial.powers), dict(monomial.bases))

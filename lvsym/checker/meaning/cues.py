@@ -54,8 +54,27 @@ CUES = {
     r"(?:parameter|numerical) values)\b",
     "mean": r"\b(?:means?|averages?|expect\w+)\b(?![- ]field)",
     "variance": r"\bvariances?\b",
+    "redefining": r"\b(?:let|(?:re)?defin\w+|denot\w+|try|candidate|choose|substitution)\b[^,;]*$",
+    "eigenvalue": r"\b(?:eigenvalues?|characteristic (?:roots?|exponents?)|multipliers?)\b",
+    "renaming": r"\b(?:drop|omitt?|suppress|remov)\w* (?:the |all )?(?:tildes?|bars?|hats?|primes?|"
+    r"stars?|asterisks?)",
     "conserved": r"\b(?:conserved|first integral|constant of (?:the )?motion|"
     r"(?:is|stays?|remains?) constant|invariant)\b",
+}
+#: The words that name each approximation.
+APPROXIMATIONS = {
+    "linear noise": r"\blinear[- ]noise|\blna\b|system[- ]size expansion|van kampen's expansion",
+    "mean-field": r"\bmean[- ]field|(?:neglect|ignor|drop)\w* (?:the |all )?(?:correlations?|"
+    r"fluctuations|(?:co)?variances?)|deterministic (?:approximation|closure)",
+    "normal": r"(?<!log-)(?<!log )\b(?:normal|gaussian) (?:moment[- ])?(?:closure|approx|assum)|"
+    r"third (?:cumulants?|central moments?) (?:to |is |are |equal to )*(?:zero|vanish|neglect)|"
+    r"(?:neglect|ignor|drop)\w* (?:the |all )?third[- ](?:order )?(?:cumulant|central)|cumulant neglect",
+    "log-normal": r"\blog-? ?normal",
+    "poisson": r"\bpoisson (?:moment[- ])?(?:closure|approx)",
+    "gamma": r"\bgamma (?:moment[- ])?(?:closure|approx)",
+    "derivative-matching": r"\bderivative[- ]matching",
+    "linearisation": r"\blineari[sz]|to (?:first|linear) order|linear (?:terms|approximation)|"
+    r"(?:neglect|ignor|drop|discard)\w* (?:the |all )?(?:quadratic|non-?linear|(?:second|higher)[- ]order)",
 }
 
 

@@ -204,7 +204,7 @@ class Evaluation(Reading):
         """``\\partial_z G(1, t)`` is the derivative at ``z = 1``, and not that of a constant."""
         call = arguments_after(operand[1:]) if len(operand) == 2 else None
         variables = [self.scalar(v) for v in by.variables]
-        if call and written(operand[0]).letter and not value.has(*variables):
+        if call and written(operand[0]).letter[:1] not in "\\" and not value.has(*variables):
             bare, used = self._factor(operand[:1])
             if bare.has(*variables) and self._factor(operand)[1] > used:
                 derived = operators.differentiated(self, bare, by)

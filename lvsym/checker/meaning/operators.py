@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from sympy import Add, Expr, MatrixBase, S, Symbol, Tuple
 
-from lvsym.checker.meaning.averages import Mean, count
+from lvsym.checker.meaning.averages import Mean, count, expanded
 from lvsym.checker.meaning.chances import DENSITY
 from lvsym.checker.meaning.motion import (
     Gradient,
@@ -112,7 +112,10 @@ def time_derivative(r: Reading, e: Expr, is_partial: bool = False) -> Expr:
     frozen = labels_states(e)
     if is_partial and not frozen and e.has(TIME) and moving_species(model, e):
         frozen = r.choose("partial", {"at a fixed state": True, "along the motion": False})
-    believed = {r.believed.quantity: r.believed.value} if r.believed and r.believed.is_rate else {}
+    r.differentiated.append(e)
+    believed = dict(r.flow)
+    if believed and e.has(Mean):
+        e = expanded(e)
     if is_partial and isinstance(model.layout, Medium):
         believed = _transported(r) | believed
     return rate_of_change(model, e, frozen, believed)

@@ -48,14 +48,18 @@ def of_kind(model: Model, kind: str) -> list[RestPoint]:
 
 def meant_points(r: Reading) -> list[RestPoint]:
     """Return the equilibria that a star may stand for: one, unless the notes leave it open."""
-    given = r.scope.point
+    if r.point is not None:
+        return [r.point]
+    given = r.scope.points
     kind = r.sentence.last_of("interior", "origin", "boundary")
     is_named = kind in ("origin", "boundary") or (kind and r.sentence.opens_with("equilibrium"))
     named = of_kind(r.model, kind) if is_named else []
-    if given is not None:
-        inside = all(value != 0 for value in given.values.values())
-        if not named or inside == (kind == "interior"):
-            return [given]
+    if given:
+        inside = all(value != 0 for value in given[-1].values.values())
+        if not named or (
+            given[-1] in named if kind == "origin" else inside == (kind == "interior")
+        ):
+            return list(given)
     points = named or of_kind(r.model, "interior") or list(equilibria(r.model))
     if not points:
         raise Unclear("no equilibrium of the model was found")
@@ -191,12 +195,12 @@ def jacobian(r: Reading, size: int | None = None) -> ImmutableMatrix:
     options = {f"for the species {', '.join(map(str, s))}": s for s in subsets}
     whole = subsets[0] in (free, model.species)
     species = ordered_species(r, r.choose("species", options, guess=not whole))
-    others = _eliminated(model, species)
+    others = eliminated(model, species)
     sides = dict(zip(model.species, model.right_sides, strict=True))
     return ImmutableMatrix([[sides[x].xreplace(others).diff(y) for y in species] for x in species])
 
 
-def _eliminated(model: Model, kept: Sequence[Symbol]) -> dict[Symbol, Expr]:
+def eliminated(model: Model, kept: Sequence[Symbol]) -> dict[Symbol, Expr]:
     """Use the conservation laws to write the other species in those that are kept."""
     rule: dict[Symbol, Expr] = {}
     for law in reduction(model).laws:

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple, TypeVar
 from sympy import Basic, Expr, Rational, Symbol
 
 from lvsym.checker.meaning.cues import Sentence
-from lvsym.checker.meaning.scope import Definition, Mistake, Scope
+from lvsym.checker.meaning.scope import Definition, Mistake, Scope, Solution
 from lvsym.checker.syntax.tree import Node
+from lvsym.deterministic.rest_points import RestPoint
 from lvsym.model.core import Model
 
 T = TypeVar("T")
@@ -57,6 +58,9 @@ class Reading(ABC):
     picks: Mapping[str, int] = field(default_factory=dict)
     #: An earlier mistake to take for true, to see whether this statement follows from it.
     believed: Mistake | None = None
+    #: Rates of change that replace the model's own, and the equilibrium that a star must mean.
+    flow: Mapping[Expr, Expr] = field(default_factory=dict)
+    point: RestPoint | None = None
     #: What ``\pm`` is, and the values of bound letters.
     sign: int = 1
     bound: Mapping[str, Any] = field(default_factory=dict)
@@ -87,6 +91,10 @@ class Reading(ABC):
     linearised_at: Mapping[Symbol, Expr] | None = None
     #: Whether probabilities are densities, which obey the Fokker-Planck equation.
     densities: bool = False
+    #: What was differentiated in time, the letters that count individuals, and what was solved.
+    differentiated: list[Expr] = field(default_factory=list)
+    indices: set[Basic] = field(default_factory=set)
+    solved: list[Solution] = field(default_factory=list)
     #: The short step in time, if the statement expands in one.
     step: Symbol | None = None
 

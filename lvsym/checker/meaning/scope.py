@@ -26,9 +26,20 @@ class Definition:
     unknown: frozenset[Basic] = frozenset()
     #: Whether it was written without its arguments, so that a bracket after it may be a factor.
     is_implicit: bool = False
-    #: The heading under which it was made, and the equilibrium that was then under discussion.
+    #: The heading under which it was made.
     heading: str = ""
-    point: RestPoint | None = None
+    #: The derived quantity that it names, such as "eigenvalue", if a new value is a new claim.
+    names: str = ""
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The proved value in time of a species or of an expectation."""
+
+    model: Model
+    start: Mapping[Symbol, Expr]
+    leaf: Expr
+    value: Expr
 
 
 @dataclass(frozen=True)
@@ -46,10 +57,15 @@ class Scope:
     model: Model = NO_MODEL
     #: Whether the user gave the model.
     has_model: bool = False
+    #: The model as it was given, if a directive has since put values into it.
+    loaded: Model | None = None
     definitions: Mapping[str, Definition] = field(default_factory=dict)
-    #: The equilibrium that the notes last gave, rightly, and the species that they gave of it.
-    point: RestPoint | None = None
+    #: The equilibria that fit what the notes last gave rightly, and the species that they gave.
+    points: tuple[RestPoint, ...] = ()
     given: frozenset[Symbol] = frozenset()
+    #: The sentence that gave them, and all the equilibria that it listed.
+    given_in: int = -1
+    listed: tuple[RestPoint, ...] = ()
     #: The order in which the notes list the species.
     order: tuple[Symbol, ...] = ()
     #: The state at which the Jacobian was last displayed, and the last matrix that was defined.
@@ -61,12 +77,14 @@ class Scope:
     bars_are_means: bool = False
     #: The time to which dots and primes refer.
     clock: Expr = TIME
-    #: Proved solutions: the value in time of a species or of an expectation.
-    solutions: Mapping[Expr, Expr] = field(default_factory=dict)
+    solutions: tuple[Solution, ...] = ()
     mistakes: tuple[Mistake, ...] = ()
     #: What earlier sentences supposed. It proves nothing, but no witness may go against it.
     supposed: tuple[Basic, ...] = ()
     assumptions: tuple[Basic, ...] = ()
+    #: Why this section may be about another model, so that nothing in it is refuted.
+    doubt: str = ""
+    heading: str = ""
     stationary: bool = False
     closure: str = ""
     #: The topic that exported this section, its options as JSON, and how many displays have passed.
@@ -74,6 +92,8 @@ class Scope:
     displays: int = 0
     #: "claim", "condition" or "skip", for the next display alone.
     next_is: str = ""
+    #: The scope that the directive ``end`` puts back.
+    outer: "Scope | None" = None
 
     def defining(self, key: str, definition: Definition) -> "Scope":
         return replace(self, definitions={**self.definitions, key: definition})

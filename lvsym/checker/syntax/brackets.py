@@ -61,8 +61,15 @@ def _without_environments(tokens: list[Token]) -> list[Token]:
         if token.kind in ("MATRIX", "CASES", "LINES"):
             starts.append(k)
         elif token.kind == "END" and starts:
-            _arrange(tokens, starts.pop(), k)
+            first = starts.pop()
+            if tokens[first].kind == "LINES" and any(tokens[j].kind != "LINES" for j in starts):
+                tokens[first:k] = map(_without_layout, tokens[first:k])
+            _arrange(tokens, first, k)
     return [token for token in tokens if token.kind != "DROPPED"]
+
+
+def _without_layout(token: Token) -> Token:
+    return replace(token, kind="DROPPED") if token.kind in LAYOUT else token
 
 
 def _arrange(tokens: list[Token], first: int, last: int) -> None:

@@ -286,10 +286,12 @@ class _Scanner:
         marked = font in ("bf", "bb", "cal")
         return [
             replace(token, text=f"{font}:{token.text}")
-            if (token.kind in ("LETTER", "NUMBER")
-            and not self.in_script
-            and (marked or (font == "rm" and token.text in "deiEP"))
-            and token.kind == "LETTER")
+            if (
+                token.kind in ("LETTER", "NUMBER")
+                and not self.in_script
+                and (marked or (font == "rm" and token.text in "deiEP"))
+                and token.kind == "LETTER"
+            )
             or (font == "rm" and token.text in ("e", "i"))
             else token
             for token in inner

@@ -1,0 +1,270 @@
+"""Is a relation exactly what a known approximation gives: a closure, linear noise, a first order?"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import lru_cache
+from itertools import combinations_with_replacement
+from typing import Any
+
+from sympy import Add, Dummy, Expr, Matrix, Mul, Poly, S, Symbol, oo
+
+from lvsym.algebra.function_field import TooLong
+from lvsym.checker.judging.corrections import corrected
+from lvsym.checker.judging.equality import entries, equal
+from lvsym.checker.judging.finding import Finding, undecided
+from lvsym.checker.judging.ground import ground_of
+from lvsym.checker.judging.rounding import exactly
+from lvsym.checker.judging.witnesses import at_a_state
+from lvsym.checker.meaning.averages import Mean, count, means_in, parts_of
+from lvsym.checker.meaning.cues import APPROXIMATIONS, Sentence
+from lvsym.checker.meaning.motion import moving_species
+from lvsym.checker.meaning.operators import entrywise
+from lvsym.checker.meaning.points import meant_points, starred
+from lvsym.checker.meaning.reading import Reading, Unclear
+from lvsym.model.conservation import reduction
+from lvsym.model.core import TIME, Delay, Model
+from lvsym.stochastic.closures import CLOSURES
+from lvsym.stochastic.generator import noise_matrix
+from lvsym.stochastic.lyapunov_equation import solve_lyapunov
+
+#: Evaluates the two sides afresh, with other fields of the reading.
+Sides = Callable[..., tuple[Reading, Any, Any]]
+NOISE, LINEAR = "linear noise", "linearisation"
+_HIGHEST = 6
+
+
+def approximations_named(sentence: Sentence, directive: str, loosely: bool = False) -> list[str]:
+    if directive:
+        return [directive]
+    said = sentence.hints if loosely else sentence.says
+    return [name for name, cue in APPROXIMATIONS.items() if said(cue)]
+
+
+def approximated(sides: Sides, named: list[str], guessing: bool = True) -> Finding | None:
+    """Return an approximation that gives the relation, or a refutation by the one that is named."""
+    refutations = []
+    for name in named or [NOISE, *CLOSURES, LINEAR] * guessing:
+        try:
+            finding = {NOISE: _by_linear_noise, LINEAR: _to_first_order}.get(name, _by_closure)(
+                sides, name
+            )
+        except Unclear:
+            continue
+        title = f"under the {name} closure" if name in CLOSURES else f"by {name}"
+        if finding and finding.holds:
+            reason = f"it is exactly what is obtained {title}"
+            return replace(finding, verdict="approximation", reason=reason).read_as(title)
+        refutations += [finding.read_as(title)] if finding and finding.verdict == "refuted" else []
+    if not named and guessing and (finding := _by_series(sides)):
+        return finding
+    return refutations[0] if named and len(refutations) == len(named) else None
+
+
+def _moments(r: Reading, e: Expr) -> dict[Mean, tuple[int, ...]]:
+    """Return the powers of each moment; anything else that is averaged is not understood."""
+    found = {}
+    for mean in means_in(e):
+        if (parts := parts_of(mean)) is None or parts.states or parts.bases:
+            raise Unclear("only moments are approximated")
+        found[mean] = tuple(parts.powers.get(count(x), 0) for x in r.model.species)
+    if not found or max(map(sum, found.values())) > _HIGHEST:
+        raise Unclear("there is no moment to approximate")
+    return found
+
+
+def _raw(model: Model, time: Expr) -> Callable[[tuple[int, ...]], Expr]:
+    def moment(n: tuple[int, ...]) -> Expr:
+        f = Mul(*(count(x) ** k for x, k in zip(model.species, n, strict=True)))
+        return S.One if f == 1 else Mean(f, time)
+
+    return moment
+
+
+def _scalar_pair(sides: Sides, **fields: Any) -> tuple[Reading, Expr, Expr]:
+    r, left, right = sides(**fields)
+    if not all(isinstance(side, Expr) and not side.is_Matrix for side in (left, right)):
+        raise Unclear("only numbers are approximated")
+    ground = ground_of(r, (left, right))
+    return r, ground.tidy(left), ground.tidy(right)
+
+
+def _by_closure(sides: Sides, name: str) -> Finding | None:
+    r, left, right = _scalar_pair(sides)
+    ground, closure = ground_of(r, (left, right)), CLOSURES[name]
+    moments = _moments(r, left - right)
+    if name == "mean-field" and all(mean.time == oo and sum(n) == 1 for mean, n in moments.items()):
+        return _by_linear_noise(sides, name)
+    kept = max((sum(n) for m, n in moments.items() if right.has(m)), default=1)
+    closed = None
+    orders = (
+        [1] if name == "mean-field" else range(closure.least_order, max(map(sum, moments.values())))
+    )
+    for order in sorted(orders, key=lambda order: order != max(kept, 2)):
+        rule = {
+            m: S(closure.raw_moments(order, _raw(r.model, m.time))(n)) for m, n in moments.items()
+        }
+        if ground.vanishes(exactly(left - right).xreplace(rule)):
+            return Finding("proved")
+        closed = closed or (left.xreplace(rule), right.xreplace(rule))
+    is_direct = "rate" in r.met or (
+        left.has(Mean) and right.has(Mean) and closed and closed[0] != left
+    )
+    if closed is None or not is_direct or any(mean.time != TIME for mean in moments):
+        return None
+    witness = at_a_state(ground, *map(ground.reduced, closed))
+    return witness and corrected(r, replace(witness.refutation(), truth=closed[0]), left, right)
+
+
+@lru_cache(maxsize=16)
+def _drift_and_noise(model: Model) -> tuple[tuple[Symbol, ...], Matrix, Matrix, Matrix]:
+    laws, given = reduction(model), dict(zip(model.species, model.right_sides, strict=True))
+    drift = Matrix([laws.apply(given[x]) for x in laws.free])
+    return laws.free, drift, drift.jacobian(laws.free), laws.apply(noise_matrix(model, laws.free))
+
+
+def _by_linear_noise(sides: Sides, name: str) -> Finding | None:
+    r, left, right = sides()
+    if r.model.kind != "jumps" or not (left.has(Mean) or right.has(Mean)):
+        return None
+    ground = ground_of(r, (left, right))
+    left, right = (
+        entrywise(side, lambda e: ground.reduced(ground.tidy(e))) for side in (left, right)
+    )
+    moments = _moments(r, Add(*(Dummy() * (a - b) for a, b in entries(left, right))))
+    if "rate" in r.met or any(side.has(TIME) and not side.has(Mean) for side in (left, right)):
+        return _noise_in_time(sides)
+    if any(sum(n) > 2 for n in moments.values()) or (
+        right.has(Mean) and left.has(Mean) and not _is_variance_and_mean(moments, right)
+    ):
+        return None
+    if (
+        all(mean.time != oo for mean in moments)
+        and not r.sentence.hints(APPROXIMATIONS[NOISE])
+        and left.has(Mean) == right.has(Mean)
+    ):
+        return None
+    free, _, slopes, noise = _drift_and_noise(r.model)
+    stars, rule = starred(r.model), {}
+    if any(sum(n) == 2 for n in moments.values()):
+        point, *others = meant_points(r)
+        if others or point.implicit:
+            return None
+        try:
+            covariance = solve_lyapunov(point.at(slopes), point.at(noise))
+        except (ZeroDivisionError, TooLong):
+            return None
+    for mean, n in moments.items():
+        pair = [x for x, k in zip(r.model.species, n, strict=True) for _ in range(k)]
+        spread = covariance[free.index(pair[0]), free.index(pair[1])] if len(pair) == 2 else 0
+        rule[mean] = Mul(*(stars[x] for x in pair)) + spread
+    stable = (
+        [point.at(slopes).trace() < 0, (-point.at(slopes)).det() > 0]
+        if any(sum(n) == 2 for n in moments.values())
+        else []
+    )
+    if S.false in stable:
+        return None
+    finding = equal(
+        r, left.xreplace(rule), right.xreplace(rule), [s for s in stable if s is not S.true]
+    )
+    return corrected(r, finding, left, right).read_as("in the stationary state")
+
+
+def _is_variance_and_mean(moments: dict[Mean, tuple[int, ...]], right: Expr) -> bool:
+    return all(sum(n) == 1 for mean, n in moments.items() if right.has(mean))
+
+
+def _noise_in_time(sides: Sides) -> Finding | None:
+    """``dm/dt = f(m)`` and ``dS/dt = A S + S A^T + D``, with ``A`` and ``D`` taken at ``m``."""
+    r, left, right = _scalar_pair(sides)
+    free, drift, slopes, noise = _drift_and_noise(r.model)
+    ground = ground_of(r, (left, right))
+    resting = all(ground.vanishes(f.xreplace(ground.start)) for f in drift) and "rate" not in r.met
+    means = {x: Mean(count(x)) for x in free}
+    at = ground.start if resting else means
+    size = range(len(free))
+    spread = Matrix([[Mean(count(x) * count(y)) - means[x] * means[y] for y in free] for x in free])
+    moving = drift.xreplace(at)
+    growth = slopes.xreplace(at) * spread + spread * slopes.xreplace(at).T + noise.xreplace(at)
+    flow = {means[x]: moving[k] for k, x in enumerate(free)}
+    for i, j in combinations_with_replacement(size, 2):
+        x, y = free[i], free[j]
+        flow[Mean(count(x) * count(y))] = growth[i, j] + moving[i] * means[y] + means[x] * moving[j]
+    r, left, right = _scalar_pair(sides, flow=flow)
+    if not (left - right).atoms(Mean) <= flow.keys():
+        return None
+    if "rate" not in r.met:
+        return equal(r, left, right)
+    left, right = (_with_means(r, side, means) for side in (left, right))
+    if ground.vanishes(exactly(left - right)):
+        return Finding("proved")
+    if (left - right).free_symbols & set(starred(r.model).values()):
+        return None
+    witness = at_a_state(ground, left, right)
+    return witness and corrected(r, replace(witness.refutation(), truth=left), left, right)
+
+
+def _with_means(r: Reading, e: Expr, means: dict[Symbol, Expr]) -> Expr:
+    """Under linear noise a bare species is the solution of the rate equations: its mean."""
+    return reduction(r.model).apply(e).xreplace(means)
+
+
+def _to_first_order(sides: Sides, name: str) -> Finding | None:
+    """The sides must agree at the equilibrium, and so must their first derivatives there."""
+    r, left, right = sides()
+    ground, stars = ground_of(r, (left, right)), starred(r.model)
+    if left.has(Mean) or right.has(Mean) or not moving_species(r.model, left):
+        return None
+
+    def linear(e: Expr) -> Expr:
+        e = ground.reduced(e)
+        delayed = {d: Dummy(real=True) for d in e.atoms(Delay)}
+        rest = {y: stars[d.args[0]] for d, y in delayed.items()} | dict(stars)
+        e = e.xreplace(delayed)
+        first = Add(*(e.diff(x).xreplace(rest) * (x - v) for x, v in rest.items()))
+        return e.xreplace(rest) + first.xreplace({y: d for d, y in delayed.items()})
+
+    pairs = entries(left, right)
+    variables = [*r.model.species, *right.atoms(Delay)]
+    if any(
+        b.diff(x).has(*variables) for _, b in pairs if not b.has(Delay) for x in r.model.species
+    ):
+        return None
+    left = entrywise(left, linear)
+    return corrected(r, equal(r, left, right), left, right)
+
+
+def _by_series(sides: Sides) -> Finding | None:
+    """Whether the right side is the start of the left one's series in one of its letters."""
+    try:
+        r, left, right = _scalar_pair(sides)
+    except Unclear:
+        return None
+    ground = ground_of(r, (left, right))
+    if left.has(Mean) or right.has(Mean) or right == 0:
+        return None
+    for x, small, words in _small_quantities(r, left):
+        u = Dummy(positive=True)
+        whole, part = (exactly(side).xreplace({x: small(u)}) for side in (left, right))
+        if not part.is_polynomial(u) or (degree := Poly(part, u).degree()) > _HIGHEST:
+            continue
+        gaps = (
+            (whole - part).cancel().diff(u, k).xreplace({u: S.Zero})
+            for k in range(max(degree, 0) + 1)
+        )
+        if all(ground.vanishes(gap) for gap in gaps):
+            reason = f"it is the start of the series in {words}"
+            return Finding("approximation", f"to order {degree} for {words}", reason)
+    return None
+
+
+def _small_quantities(r: Reading, e: Expr) -> Iterator[tuple[Symbol, Callable[[Expr], Expr], str]]:
+    for x in sorted(e.free_symbols, key=str)[:8]:
+        yield x, lambda u: u, f"small {x}"
+        yield x, lambda u: 1 / u, f"large {x}"
+
+
+NO_APPROXIMATION = undecided(
+    "it is not exact, and no approximation that is known gives it",
+    "name the one that is meant, as in '% lvsym: closure normal'",
+)

@@ -1,0 +1,164 @@
+"""Statements that give a meaning to a symbol that was free."""
+
+from dataclasses import replace
+from typing import Any
+
+from sympy import Basic, Expr, MatrixBase, Symbol
+from sympy.core.function import AppliedUndef
+
+from lvsym.checker.judging.context import Context, has_two_signs
+from lvsym.checker.judging.ground import solved_for
+from lvsym.checker.judging.naming import Name
+from lvsym.checker.meaning.averages import Mean, expanded
+from lvsym.checker.meaning.evaluation import Evaluation
+from lvsym.checker.meaning.motion import moving_species
+from lvsym.checker.meaning.operators import derivation
+from lvsym.checker.meaning.reading import Reading, Unclear
+from lvsym.checker.meaning.scope import NO_MODEL, Definition, Scope
+from lvsym.checker.meaning.written import model_names, written
+from lvsym.checker.syntax.tree import Node
+from lvsym.model.core import TIME
+
+#: The letters that stand for a constant of integration.
+CONSTANTS = frozenset("const C c A B K D k C_0 C_1 c_0 c_1 H_0 V_0 E_0 h E".split())
+
+
+def with_definition(scope: Scope, key: str, definition: Definition) -> Scope:
+    """Add a definition, and put it into the earlier ones that were waiting for it."""
+    symbol, value = Symbol(key, real=True), definition.value
+    if isinstance(value, Expr) and not value.is_Matrix and not value.has(symbol):
+        for other, earlier in scope.definitions.items():
+            if symbol in earlier.unknown and earlier.value is not None:
+                unknown = earlier.unknown - {symbol} | definition.unknown
+                filled = replace(
+                    earlier, value=earlier.value.xreplace({symbol: value}), unknown=unknown
+                )
+                scope = scope.defining(other, filled)
+    scope = scope.defining(key, definition)
+    if isinstance(value, MatrixBase) and value.is_square:
+        scope = replace(scope, matrix=value)
+    if isinstance(value, Mean) and value.states:
+        species = {x.name: x for x in scope.model.species}
+        letters = {
+            str(n): species[x.name] for x, n in value.states.items() if x.is_Symbol and n.is_Symbol
+        }
+        order = tuple(
+            letters[str(n)]
+            for n in (*definition.indices, *definition.arguments)
+            if str(n) in letters
+        )
+        scope = replace(
+            scope, counts={**scope.counts, **letters}, order=scope.order or order * (len(order) > 1)
+        )
+    if key.startswith("bar ") and isinstance(value, Basic) and value.has(Mean):
+        scope = replace(scope, bars_are_means=True)
+    return scope
+
+
+def forgetting(scope: Scope, name: Name, latex: str) -> Scope:
+    return scope.defining(name.key, Definition(None, latex=latex))
+
+
+def defined(context: Context, scope: Scope, name: Name, side: Node) -> tuple[Evaluation, Scope]:
+    """Return the scope in which the name has the value of this side."""
+    signs = (1, -1) if has_two_signs([name.w.node]) else (1,)
+    for sign in signs:
+        r, (value,) = context.evaluated([side], bound=name.bound(scope), sign=sign)
+        if {name.w.key(), name.w.key("")} & set(map(str, r.unknown)) and not r.usual:
+            raise Unclear(f"{name.w.key()} stands on both sides, and is not known")
+        value = expanded(value) if isinstance(value, Expr) and value.has(Mean) else value
+        if r.state and not r.barred:
+            value = value.xreplace(dict(r.state))
+        key = name.key.replace("±", "+-"[sign < 0])
+        known = None if has_two_signs([side]) and len(signs) == 1 else value
+        scope = with_definition(scope, key, name.definition(r, known))
+    return r, scope
+
+
+def introduced(r: Reading, left: Any, right: Any) -> tuple[str, Definition] | None:
+    """Return the new variable that ``x = x^* + u``, ``N = K u`` or ``t = tau/r`` introduces."""
+    if not all(isinstance(side, Expr) and not side.is_Matrix for side in (left, right)):
+        return None
+    calls = {
+        f: Symbol(f.name, real=True)
+        for f in right.atoms(AppliedUndef)
+        if f.func in r.unknown and len(f.args) == 1
+    }
+    right = right.xreplace(calls)
+    new = (right.free_symbols & r.unknown) - r.variables | set(calls.values())
+    new = {x for x in new if len(new) == 1 or "epsilon" not in x.name}
+    is_plain = left.is_Symbol and left not in r.unknown and not left.name.endswith("*")
+    if len(new) != 1 or not is_plain or r.met & {"rate", "average", "probability"}:
+        return None
+    (x,) = new
+    if (right.has(TIME) and left != TIME) or (
+        moving_species(r.model, right) and x.name in CONSTANTS
+    ):
+        return None
+    if (value := solved_for(left - right, x)) is None:
+        return None
+    unknown = frozenset(value.free_symbols & r.unknown)
+    r.variables |= unknown
+    return x.name, Definition(
+        value, latex=r.spelled.get(x, x.name), is_implicit=True, heading=r.sentence.heading
+    )
+
+
+def evolving(side: Node) -> str | None:
+    """Return the letter whose first derivative in time the side is."""
+    head, *rest = side.parts("product")
+    w, by = written(head), derivation(head)
+    if by and [v.key for v in by.variables] == ["t"]:
+        head, *rest = by.operand.parts("product") if by.operand else rest or [head]
+        w = written(head)
+    elif w.dots + w.primes != 1:
+        return None
+    plain = (
+        w.letter
+        and w.letter[0] != "\\"
+        and not (w.powers or w.label)
+        and (not w.sub or w.sub.kind == "number")
+    )
+    return (
+        w.key()
+        if plain and [f.key for f in rest] in ([], ["group((t)"]) and w.stem not in ("P", "p")
+        else None
+    )
+
+
+def with_rate_equation(context: Context, scope: Scope, letter: str, side: Node) -> Scope:
+    """Notes with no model of their own make one of the rate equations that they write down."""
+    model, x = scope.model, Symbol(letter, real=True)
+    species = (*model.species, x)
+    letters = {w.key() for w in map(written, side.walk()) if w.letter}
+    trial = replace(
+        model,
+        species=species,
+        equations=(*model.equations, x),
+        parameters=tuple(p for p in model.parameters if p != x),
+    )
+    r, (value,) = context.within(replace(scope, model=trial)).evaluated([side])
+    if not isinstance(value, Expr) or value.is_Matrix or "rate" in r.met or value == 0:
+        raise Unclear("this is not a rate equation")
+    value = value.xreplace(
+        {
+            f: Symbol(f.name, real=True)
+            for f in value.atoms(AppliedUndef)
+            if f.args == (TIME,) and f.name in letters
+        }
+    )
+    equations = (*model.equations, value)
+    symbols = set().union(*(e.free_symbols for e in equations)) - {TIME, *species}
+    parameters = tuple(sorted((p for p in symbols if type(p) is Symbol), key=str))
+    exact = tuple(
+        e.xreplace({d: d.value for d in e.free_symbols if hasattr(d, "unit")}) for e in equations
+    )
+    return replace(
+        scope, model=replace(NO_MODEL, species=species, parameters=parameters, equations=exact)
+    )
+
+
+def is_new_rate_equation(scope: Scope, side: Node) -> str | None:
+    letter = None if scope.has_model else evolving(side)
+    known = model_names(scope.model).get(letter or "") in scope.model.species
+    return None if known or letter in scope.definitions else letter

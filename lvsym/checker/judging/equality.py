@@ -1,0 +1,271 @@
+"""Are two values equal under the model? A proof, a witness, or the reason for neither."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+from sympy import Basic, Dummy, Expr, Integral, MatrixBase, S, Sum, Tuple, groebner
+from sympy.polys.polyerrors import BasePolynomialError
+
+from lvsym.algebra.normal_form import factored, numerator_and_denominator
+from lvsym.algebra.systems import substituted
+from lvsym.checker.judging import long_run
+from lvsym.checker.judging.closed_forms import with_solutions
+from lvsym.checker.judging.corrections import corrected
+from lvsym.checker.judging.evolution import proof_in_time
+from lvsym.checker.judging.finding import Finding, gravest, undecided
+from lvsym.checker.judging.ground import Ground, ground_of, solved_for
+from lvsym.checker.judging.rounding import exactly, is_rounded, rounded
+from lvsym.checker.judging.taylor import at_the_start, indices_of
+from lvsym.checker.judging.witnesses import at_a_state
+from lvsym.checker.meaning.averages import Mean
+from lvsym.checker.meaning.motion import Later, started
+from lvsym.checker.meaning.points import described, meant_points, stars_in
+from lvsym.checker.meaning.reading import Decimal, Reading, Unclear
+from lvsym.checker.meaning.scope import Solution
+from lvsym.deterministic.rest_points import RestPoint
+from lvsym.model.core import TIME
+from lvsym.printing.notation import star
+
+_FIRST_ORDERS, _ALL_ORDERS = 2, 6
+_BY_ALGEBRA = "the difference of the sides has the normal form 0"
+
+
+def proved(reason: str, reading: str = "") -> Finding:
+    return Finding("proved", reading, reason, explanation=(f"{reason[0].upper()}{reason[1:]}.",))
+
+
+def compared(r: Reading, left: Any, right: Any, assumptions: Iterable[Basic] = ()) -> Finding:
+    """Judge ``left = right``, and if it is false say what the right side should be."""
+    return corrected(r, equal(r, left, right, assumptions), left, right)
+
+
+def equal(r: Reading, left: Any, right: Any, assumptions: Iterable[Basic] = ()) -> Finding:
+    """Judge ``left = right`` for numbers, lists or matrices."""
+    ground = ground_of(r, (left, right), assumptions)
+    if not any(isinstance(side, Tuple | MatrixBase) for side in (left, right)):
+        return _scalars(r, ground, left, right)
+    pairs = entries(left, right)
+    findings = [_scalars(r, ground, a, b) for a, b in pairs]
+    finding = gravest(findings)
+    if finding.verdict != "refuted":
+        return finding
+    k, columns = findings.index(finding), getattr(left, "cols", 1)
+    place = f"row {k // columns + 1}, column {k % columns + 1}" if columns > 1 else f"entry {k + 1}"
+    values = [b if f.holds else f.truth for f, (_, b) in zip(findings, pairs, strict=True)]
+    if None in values:
+        return replace(finding, reason=f"the two sides differ in {place}", truth=None)
+    truth = type(left)(*left.shape, values) if isinstance(left, MatrixBase) else Tuple(*values)
+    return replace(finding, reason=f"the two sides differ in {place}", truth=truth)
+
+
+def entries(left: Any, right: Any) -> list[tuple[Expr, Expr]]:
+    """Pair the entries of two lists or matrices. A plain 0 stands for zeros."""
+    rows = [list(side) if isinstance(side, Tuple | MatrixBase) else None for side in (left, right)]
+    size = max(len(row or [0]) for row in rows)
+    rows = [
+        row or [side] * (size if side == 0 else 1)
+        for row, side in zip(rows, (left, right), strict=True)
+    ]
+    shapes = {side.shape for side in (left, right) if isinstance(side, MatrixBase)}
+    nested = any(isinstance(e, Tuple | MatrixBase) for row in rows for e in row)
+    if len(rows[0]) != len(rows[1]) or len(shapes) > 1 or nested:
+        raise Unclear("the two sides have different shapes")
+    return list(zip(*rows, strict=True))
+
+
+def _scalars(r: Reading, ground: Ground, left: Expr, right: Expr) -> Finding:
+    left, right = (ground.tidy(started(side, ground.start)) for side in (left, right))
+    gap = left - right
+    bare = gap.xreplace({each: Dummy() for each in gap.atoms(Mean, Later, Sum, Integral)})
+    if bare.has(S.NaN, S.ComplexInfinity, S.Infinity, S.NegativeInfinity):
+        raise Unclear("a side is not finite")
+    if ground.vanishes(exactly(left - right)):
+        return proved(_BY_ALGEBRA)
+    if not stars_in(r.model, left - right):
+        return _without_stars(r, ground, left, right)
+    points = meant_points(r)
+    findings = [_at_rest_point(r, ground, left, right, point) for point in points]
+    if len({finding.verdict for finding in findings}) > 1:
+        return undecided(
+            "the model has several equilibria that the star may mean",
+            "give the equilibrium in a display before this one",
+        )
+    return findings[-1]
+
+
+def at_rest_point(e: Any, point: RestPoint) -> Any:
+    return substituted(e, {star(x): value for x, value in point.values.items()})
+
+
+def named(point: RestPoint) -> str:
+    if point.is_interior and all(point.values.values()) and not point.is_continuum:
+        return (
+            "at the coexistence equilibrium"
+            if len(point.values) > 1
+            else "at the equilibrium " + described(point.values)[3:]
+        )
+    return described(point.values)
+
+
+def _at_rest_point(
+    r: Reading, ground: Ground, left: Expr, right: Expr, point: RestPoint
+) -> Finding:
+    left, right = at_rest_point(left, point), at_rest_point(right, point)
+    if (left - right).has(S.NaN, S.ComplexInfinity):
+        return undecided(f"a side is not defined {described(point.values)}")
+    ground = ground.assuming(point.positive_when)
+    if ground.vanishes(exactly(left - right)) or _follows_from(point, exactly(left - right)):
+        return proved(_BY_ALGEBRA, named(point))
+    if point.implicit and (left - right).has(*point.unknowns):
+        return undecided("the equilibrium has no closed form, and its equations do not give this")
+    return _without_stars(r, ground, left, right).read_as(named(point))
+
+
+def _follows_from(point: RestPoint, gap: Expr) -> bool:
+    if not point.implicit:
+        return False
+    try:
+        tops = [numerator_and_denominator(e)[0] for e in (gap, *point.implicit)]
+        basis = groebner(tops[1:], *point.unknowns, order="grevlex", field=True)
+        return basis.exprs != [1] and basis.reduce(tops[0])[1] == 0
+    except (BasePolynomialError, ZeroDivisionError):
+        return any(not factored(gap / e).has(*point.unknowns) for e in point.implicit)
+
+
+def _without_stars(r: Reading, ground: Ground, left: Expr, right: Expr) -> Finding:
+    if long_run.lasting(left - right):
+        return _in_the_long_run(r, ground, left, right)
+    if any(each.args[1] != TIME for each in (left - right).atoms(Mean, Later)):
+        left, right = (with_solutions(ground, side, derive=True) for side in (left, right))
+        if any(each.args[1] != TIME for each in (left - right).atoms(Mean, Later)):
+            return undecided("no solution in time is known, from which to take this value")
+    if (left - right).has(Decimal) and (values := dict(r.model.values)):
+        model = r.model.substituted(values)
+        numbers = Ground(
+            model,
+            {x: value.xreplace(values) for x, value in ground.start.items()},
+            tuple(each.xreplace(values) for each in ground.known),
+            flow={x: rate.xreplace(values) for x, rate in ground.flow.items()},
+        )
+        if S.false in numbers.known:
+            return undecided("the model's values break an assumption of this equation")
+        left, right = left.xreplace(values), right.xreplace(values)
+        finding = _in_numbers_or_time(r, numbers, left, right)
+        return finding.read_as("at the model's values")
+    return _in_numbers_or_time(r, ground, left, right)
+
+
+def _in_numbers_or_time(r: Reading, ground: Ground, left: Expr, right: Expr) -> Finding:
+    gap = left - right
+    if gap.has(S.NaN, S.ComplexInfinity):
+        return undecided("a side is not defined")
+    if ground.vanishes(exactly(gap)):
+        return proved(_BY_ALGEBRA)
+    if ground.leaves(gap):
+        return _in_time(r, ground, left, right)
+    if is_rounded(left, right):
+        return rounded(left, right)
+    if (
+        gap.has(Decimal)
+        and gap.free_symbols & set(r.model.parameters)
+        and not right.free_symbols - gap.atoms(Decimal)
+    ):
+        missing = min(gap.free_symbols & set(r.model.parameters), key=str)
+        return undecided(
+            f"{missing} has no value", f"add a line such as '{missing} = 1' to the model"
+        )
+    whole = ground.whole_numbers | r.indices
+    if witness := at_a_state(ground.from_start, left, right, whole):
+        return replace(witness.refutation(), truth=left)
+    if ground.from_start.vanishes(exactly(gap)):
+        return proved(_BY_ALGEBRA, "from the stated start")
+    return _neither(gap)
+
+
+def _neither(gap: Expr) -> Finding:
+    if gap.has(Decimal):
+        return undecided("it is not exact, but the rounding of its decimals may account for that")
+    return undecided("no proof was found, and no values at which it fails")
+
+
+def _in_time(r: Reading, ground: Ground, left: Expr, right: Expr) -> Finding:
+    gap = left - right
+    is_local = bool(r.met & {"rate", "jacobian", "calculus"}) and not gap.has(TIME)
+    is_local = is_local and (not gap.has(Mean) or "rate" in r.met) and "start" not in r.met
+    by_steps = ground.model.kind == "map"
+    witness = (
+        None if ground.flow else at_the_start(ground, left, right, 0 if by_steps else _FIRST_ORDERS)
+    )
+    if witness is None and (proof := proof_in_time(ground, exactly(gap))):
+        leaves = ground.leaves(gap)
+        if len(leaves) == 1 and not (ground.flow or indices_of(ground, gap)):
+            if (value := solved_for(exactly(gap), leaves[0])) is not None:
+                r.solved.append(Solution(ground.model, ground.start, leaves[0], value))
+        start = ", ".join(f"{x}(0) = {value}" for x, value in ground.start.items())
+        return proved(proof, f"from the start {start}" if len(start) < 60 else "from the start")
+    if ground.flow:
+        return _neither(gap)
+    if witness is None and not by_steps:
+        witness = at_the_start(ground, left, right, _ALL_ORDERS)
+    if not gap.has(Mean) and (
+        is_local or (witness is None and "rate" in r.met and not gap.has(TIME))
+    ):
+        witness = at_a_state(ground, left, right) or witness
+    if witness is None and not gap.has(Mean) and "rate" in r.met and "start" not in r.met:
+        witness = at_a_state(ground, left, right) if _is_a_rate_equation(r, ground, right) else None
+    if witness is None:
+        solved = [with_solutions(ground, side, derive=True) for side in (left, right)]
+        witness = (
+            None if ground.leaves(solved[0] - solved[1]) else at_a_state(ground.from_start, *solved)
+        )
+    if witness is None:
+        return _neither(gap)
+    is_solution = not ground.leaves(right) and (right.has(TIME) or "rate" not in r.met)
+    truth = with_solutions(ground, left, derive=True) if is_solution else left
+    unsolved = is_solution and bool(ground.leaves(truth)) and "rate" not in r.met
+    return replace(witness.refutation(), truth=None if unsolved else truth)
+
+
+def _is_a_rate_equation(r: Reading, ground: Ground, right: Expr) -> bool:
+    """Time may stand in a rate equation only because the model's rates depend on it."""
+    return bool(ground.leaves(right)) and any(e.has(TIME) for e in r.model.expressions)
+
+
+def _in_the_long_run(r: Reading, ground: Ground, left: Expr, right: Expr) -> Finding:
+    gap = left - right
+    flow = any(isinstance(each, Later) for each in long_run.lasting(gap))
+    if obstacle := "it is a flow" if flow else long_run.why_not_stationary(r.model):
+        if "limit" not in r.met:
+            raise Unclear(f"the chain has no stationary law with every species present: {obstacle}")
+        rule = long_run.limits(ground, gap)
+        finding = _without_stars(r, ground, left.xreplace(rule), right.xreplace(rule))
+        return finding.read_as("in the limit of long times")
+    return _stationary(r, ground, left, right).read_as("under the stationary law")
+
+
+def _stationary(r: Reading, ground: Ground, left: Expr, right: Expr) -> Finding:
+    r.indices |= indices_of(ground, left - right).keys()
+    left, right = ground.reduced(left), ground.reduced(right)
+    rule, ground = long_run.stationary_moments(ground, left - right)
+    left, right = left.xreplace(rule), right.xreplace(rule)
+    gap = exactly(left - right)
+    if long_run.lasting(gap):
+        ladder = long_run.ladder(ground, gap)
+        if ladder and ground.vanishes(ladder.related(gap)):
+            return proved("it follows from detailed balance")
+        if long_run.follows_from_balance(ground, gap):
+            return proved("it follows from the balance equations")
+        if not ladder and long_run.is_stationary_solution(ground, gap):
+            return proved("it solves the balance equations, and has mass 1")
+        rule, ground = ladder.law(ground, gap) if ladder else ({}, ground)
+        left, right = left.xreplace(rule), right.xreplace(rule)
+    if long_run.lasting(left - right):
+        return undecided(
+            "the stationary law has no closed form here, and its balance equations do not give this",
+            r"if it is an approximation, write it with \approx",
+        )
+    labels = {x: Dummy(x.name, integer=True, nonnegative=True) for x in r.indices}
+    r.indices |= set(labels.values())
+    ground = replace(ground, known=tuple(each.xreplace(labels) for each in ground.known))
+    return _without_stars(r, ground, left.xreplace(labels), right.xreplace(labels))

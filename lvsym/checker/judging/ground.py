@@ -1,0 +1,118 @@
+"""What a proof may use and a witness must obey, and the normal form under it."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+from sympy import Basic, Dummy, Eq, Expr, S, Symbol
+
+from lvsym.algebra.normal_form import numerator_and_denominator, vanishes
+from lvsym.algebra.zero import solved_equalities
+from lvsym.checker.meaning.averages import Mean, count, expanded, means_in
+from lvsym.checker.meaning.motion import (
+    Later,
+    general_start,
+    labels_states,
+    moving_species,
+    rate_of_change,
+    stated_start,
+)
+from lvsym.checker.meaning.points import eliminated
+from lvsym.checker.meaning.reading import Reading
+from lvsym.checker.meaning.scope import Solution
+from lvsym.checker.meaning.states import bounds, without_unreachable
+from lvsym.model.conservation import reduction
+from lvsym.model.core import TIME, Model
+
+
+@dataclass(frozen=True)
+class Ground:
+    model: Model
+    start: Mapping[Symbol, Expr]
+    known: tuple[Basic, ...] = ()
+    #: Relations that prove nothing, but that no witness may go against.
+    wary: tuple[Basic, ...] = ()
+    solutions: tuple[Solution, ...] = ()
+    #: Rates of change that replace the model's own.
+    flow: Mapping[Expr, Expr] = field(default_factory=dict)
+
+    def assuming(self, *relations: Basic) -> "Ground":
+        return replace(
+            self, known=(*self.known, *(each for each in relations if each is not S.true))
+        )
+
+    @cached_property
+    def from_start(self) -> "Ground":
+        """The same, knowing that each conserved total has its value at the start."""
+        gaps = ((law.total, law.sum.xreplace(self.start)) for law in reduction(self.model).laws)
+        return self.assuming(*(Eq(a, b, evaluate=False) for a, b in gaps if a != b))
+
+    @cached_property
+    def whole_numbers(self) -> set[Symbol]:
+        """The symbols that count individuals."""
+        if self.model.kind != "jumps":
+            return set()
+        limits = [bound.limit for bound in bounds(self.model, self.start)]
+        return set().union(*(e.free_symbols for e in (*limits, *self.start.values())))
+
+    def leaves(self, e: Basic) -> list[Expr]:
+        """Return the expectations and the species in ``e`` that move with time."""
+        means = [mean for mean in means_in(e) if mean.time == TIME]
+        species = set() if labels_states(e) else moving_species(self.model, e)
+        return [*means, *sorted(species, key=str)]
+
+    def tidy(self, e: Expr) -> Expr:
+        return without_unreachable(self.model, self.start, expanded(e)) if e.has(Mean) else e
+
+    def rate(self, e: Expr) -> Expr:
+        return self.tidy(rate_of_change(self.model, e, labels_states(e), self.flow))
+
+    def reduced(self, e: Expr) -> Expr:
+        """Remove species by the conservation laws, keeping those that index a probability."""
+        if not self.model.species or not (laws := reduction(self.model)).laws:
+            return e
+        indexed = {x for mean in e.atoms(Mean) for x in mean.states}
+        kept = [x for x in self.model.species if count(x) in indexed]
+        rule = eliminated(self.model, kept) if kept else dict(laws.eliminated)
+        counts = {x: count(x) for x in self.model.species}
+        inside = {count(x): value.xreplace(counts) for x, value in rule.items()}
+        held = {each: each for each in e.atoms(Later)}
+        return self.tidy(e.xreplace(inside | held | ({} if indexed else rule)))
+
+    def vanishes(self, e: Expr) -> bool:
+        """Whether ``e`` is zero at every state, and for every law."""
+        solved, others = solved_equalities(self.known)
+        e = self.tidy(e.xreplace(solved))
+        if vanishes(e, others):
+            return True
+        smaller = self.reduced(e).xreplace(solved)
+        return smaller != e and vanishes(smaller, others)
+
+
+def ground_of(r: Reading, values: Iterable[Basic], assumptions: Iterable[Basic] = ()) -> Ground:
+    """A start that the statement leaves open, as ``n_0``, takes the place of the model's."""
+    model, scope = r.model, r.scope
+    symbols = set().union(*(value.free_symbols for value in values))
+    start = {
+        x: general_start(x) if general_start(x) in symbols else value
+        for x, value in stated_start(model).items()
+    }
+    known = (*model.assumptions, *scope.assumptions, *r.domain, *assumptions)
+    solutions = () if r.flow else scope.solutions
+    return Ground(model, start, known, scope.supposed, solutions, r.flow)
+
+
+def solved_for(gap: Expr, leaf: Expr) -> Expr | None:
+    """Return the value of ``leaf`` that makes ``gap`` zero, if it is linear there."""
+    x = Dummy(real=True)
+    held = {each: each for each in gap.atoms(Later, Mean) if each != leaf}
+    gap = gap.xreplace(held | {leaf: x})
+    if (slope := gap.diff(x)).has(x):
+        try:
+            gap = numerator_and_denominator(gap)[0]
+        except ZeroDivisionError:
+            return None
+        slope = gap.diff(x)
+    if slope.has(x) or vanishes(slope):
+        return None
+    return -gap.xreplace({x: S.Zero}) / slope

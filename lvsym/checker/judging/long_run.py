@@ -1,0 +1,234 @@
+"""Values in the long run: under the stationary law, or as the limit of a known solution."""
+
+from itertools import combinations_with_replacement
+from math import gcd
+from typing import NamedTuple
+
+from sympy import Add, Dummy, Expr, Mul, S, Sum, Symbol, gamma, hyper, hyperexpand, oo
+
+from lvsym.algebra.function_field import FunctionField, TooLong, solve_linear
+from lvsym.algebra.normal_form import factored, vanishes
+from lvsym.checker.judging.closed_forms import (
+    derived_moment,
+    from_generating_function,
+    proved_solution,
+)
+from lvsym.checker.judging.evolution import closed_rates, solves_generating_equation
+from lvsym.checker.judging.ground import Ground, solved_for
+from lvsym.checker.judging.laws import obeys_rows, ranges_of
+from lvsym.checker.meaning.averages import Mean, count, counts_in, means_in, parts_of
+from lvsym.checker.meaning.motion import Later
+from lvsym.checker.meaning.points import eliminated
+from lvsym.checker.meaning.reading import Unclear
+from lvsym.checker.meaning.states import span
+from lvsym.checker.meaning.sums import limiting_value
+from lvsym.model.conservation import reduction
+from lvsym.model.core import TIME, Model
+from lvsym.stochastic.generator import has_affine_rates
+
+Rule = dict[Expr, Expr]
+
+
+def lasting(e: Expr) -> list[Expr]:
+    """Return what an expression takes in the long run."""
+    return sorted((each for each in e.atoms(Mean, Later) if each.args[1] == oo), key=str)
+
+
+def why_not_stationary(model: Model) -> str:
+    """Return why the chain has no unique stationary law that keeps its species, or nothing."""
+    if any(e.has(TIME) for e in model.expressions):
+        return "a rate depends on time"
+    for x in model.species:
+        steps = [jump.change.get(x, 0) for jump in model.jumps]
+        rising = [jump.rate for jump, step in zip(model.jumps, steps, strict=True) if step > 0]
+        if min(steps) < 0 and all(vanishes(rate.xreplace({x: S.Zero})) for rate in rising):
+            return f"once {x} is zero it stays so"
+        if min(steps) >= 0 and rising:
+            return f"{x} never falls"
+    return ""
+
+
+def limits(ground: Ground, e: Expr) -> Rule:
+    """Return the limit of each quantity whose solution in time is known."""
+    rule = {}
+    for each in lasting(e):
+        leaf = Mean(each.f) if isinstance(each, Mean) else each.args[0]
+        value = proved_solution(ground, leaf)
+        value = derived_moment(ground, leaf) if value is None else value
+        if value is None:
+            raise Unclear("no solution in time is known, from which to take the limit")
+        rule[each] = limiting_value(value, TIME, oo, ground.known)
+    return rule
+
+
+def stationary_moments(ground: Ground, e: Expr) -> tuple[Rule, Ground]:
+    """Solve ``E[L f] = 0`` for each moment whose equations close. They must also decay."""
+    rule: Rule = {}
+    for mean in lasting(e):
+        parts = parts_of(mean)
+        if mean in rule or parts is None or parts.states or parts.bases:
+            continue
+        if (rates := closed_rates(ground, [Mean(mean.f)])) is None:
+            continue
+        rates.pop(S.One, None)
+        field = FunctionField([c for rate in rates.values() for c in rate.values()])
+        rows = [
+            (
+                {m: field(c) for m, c in rate.items() if m != 1 and field(c)},
+                -field(rate.get(S.One, 0)),
+            )
+            for rate in rates.values()
+        ]
+        try:
+            solution = {m: field.expression(v) for m, v in solve_linear(rows).items()}
+        except (ZeroDivisionError, TooLong):
+            continue
+        rule |= {Mean(m.f, oo): value for m, value in solution.items()}
+        ground = ground.assuming(
+            *(rate.get(m, S.Zero) < 0 for m, rate in rates.items() if m in rate)
+        )
+        ground = ground.assuming(*(value > 0 for m, value in solution.items() if m.f.is_Symbol))
+    return rule, ground
+
+
+def follows_from_balance(ground: Ground, gap: Expr) -> bool:
+    """Whether ``gap`` vanishes by the equations ``E[L f] = 0``, closed or not."""
+    gap = gap.xreplace({mean: Mean(mean.f) for mean in lasting(gap)})
+    means = means_in(gap)
+    if not means or any(parts_of(mean) is None for mean in means):
+        return False
+    degree = max(sum(parts_of(mean).powers.values()) for mean in means)
+    counts = list(map(count, reduction(ground.model).free))
+    tests = [
+        Mul(*c)
+        for k in range(1, min(degree, 4) + 1)
+        for c in combinations_with_replacement(counts, k)
+    ]
+    tests += [mean.f for mean in means if not mean.f.is_polynomial(*counts)]
+    tests += [
+        Mul(*(z**x for x, z in parts_of(m).bases.items())) for m in means if parts_of(m).bases
+    ]
+    equations = [ground.reduced(ground.rate(Mean(f))) for f in dict.fromkeys(tests)]
+    while equations:
+        equation = factored(equations.pop(0))
+        present = sorted(means_in(equation), key=lambda mean: mean.f.count_ops())
+        if present and (value := solved_for(equation, present[-1])) is not None:
+            gap, *equations = (e.xreplace({present[-1]: value}) for e in (gap, *equations))
+            if ground.vanishes(gap):
+                return True
+    return False
+
+
+class Ladder(NamedTuple):
+    """One count that moves by single steps, so that ``pi(n + 1) = ratio(n) pi(n)``."""
+
+    count: Expr
+    ratio: Expr
+    low: Expr
+    high: Expr
+
+    def related(self, e: Expr) -> Expr:
+        """Write the probabilities of neighbouring states in terms of the lowest of them."""
+        states = {m: m.states[self.count] for m in lasting(e) if m.states.keys() == {self.count}}
+        rule = {}
+        for mean, n in states.items():
+            steps, base = max(
+                ((n - k, m) for m, k in states.items() if (n - k).is_Integer),
+                key=lambda pair: pair[0],
+            )
+            ratios = (self.ratio.xreplace({self.count: n - k - 1}) for k in range(min(steps, 200)))
+            rule[mean] = base * Mul(*ratios) if steps <= 200 else mean
+        return e.xreplace(rule)
+
+    def law(self, ground: Ground, e: Expr) -> tuple[Rule, Ground]:
+        """A ratio with linear factors makes the generating function hypergeometric."""
+        x, z = self.count, Dummy(real=True)
+        scale, weight, rows = S.One, S.One, {1: [S.One], -1: []}
+        for factor in Mul.make_args(factored(self.ratio)):
+            base, power = factor.as_base_exp()
+            if not factor.has(x):
+                scale *= factor
+                continue
+            if (slope := base.diff(x)).has(x) or not power.is_Integer:
+                return {}, ground
+            first = (base.xreplace({x: self.low}) / slope).expand()
+            scale *= slope**power
+            rows[1 if power > 0 else -1] += [first] * abs(int(power))
+            k = x - self.low
+            falls = (-first).is_nonnegative or self.high - self.low == -first
+            weight *= (
+                gamma(1 - first) / gamma(1 - first - k)
+                if falls
+                else gamma(first + k) / gamma(first)
+            ) ** power
+            weight *= (-1) ** (k * power) if falls else 1
+        sign = -1 if weight.has(S.NegativeOne ** (x - self.low)) else 1
+        weight = weight.xreplace({S.NegativeOne ** (x - self.low): S.One}) * (sign * scale) ** (
+            x - self.low
+        )
+        if self.high == oo and len(rows[1]) > len(rows[-1]) + 1:
+            raise Unclear("the chain has no stationary law")
+        if self.high == oo and len(rows[1]) == len(rows[-1]) + 1:
+            ground = ground.assuming(scale < 1)
+        series = hyper(rows[1], rows[-1], z)
+        closed = hyperexpand(series)
+        series = (
+            closed
+            if closed.is_Pow
+            or closed.is_Add
+            or (not closed.atoms(gamma) and not closed.has(S.ImaginaryUnit))
+            else series
+        )
+        mass = series.xreplace({z: scale})
+        g, rule = z**self.low * series.xreplace({z: scale * z}) / mass, {}
+        for mean in lasting(e):
+            if mean.states.keys() == {x}:
+                rule[mean] = weight.xreplace({x: mean.states[x]}) / mass
+                ground = ground.assuming(mean.states[x] >= self.low, mean.states[x] <= self.high)
+            elif (value := from_generating_function(mean, g, {x: z})) is not None:
+                rule[mean] = value
+        return rule, ground
+
+
+def ladder(ground: Ground, e: Expr) -> Ladder | None:
+    model = ground.model
+    used = set().union(*(counts_in(mean.f) for mean in lasting(e)))
+    species = [x for x in model.species if count(x) in used]
+    if len(species) != 1:
+        return None
+    (x,) = species
+    others = eliminated(model, species)
+    jumps = [(j.change[x], j.rate.xreplace(others)) for j in model.jumps if x in j.change]
+    if any(abs(step) != 1 or rate.free_symbols & set(model.species) - {x} for step, rate in jumps):
+        return None
+    up, down = (Add(*(rate for step, rate in jumps if step == sign)) for sign in (1, -1))
+    low, high = span(model, ground.start, x)
+    if not vanishes(down.xreplace({x: S.Zero})):
+        return None
+    low = S.One if vanishes(down.xreplace({x: S.One})) else S.Zero
+    return Ladder(count(x), (up / down.xreplace({x: x + 1})).xreplace({x: count(x)}), low, high)
+
+
+def is_stationary_solution(ground: Ground, gap: Expr) -> bool:
+    """Whether a formula for the law, or for its generating function, balances and has mass 1."""
+    leaf, *others = lasting(gap)
+    formula = None if others else solved_for(gap, leaf)
+    model, running = ground.model, Mean(leaf.f)
+    if formula is None or not has_affine_rates(model):
+        return False
+    if any(gcd(*(jump.change.get(x, 0) for jump in model.jumps)) != 1 for x in model.species):
+        return False
+    if solves_generating_equation(ground, running, formula):
+        bases = parts_of(leaf).bases.values()
+        one = {min(z.free_symbols, key=str): S(int(z.is_Symbol)) for z in bases}
+        return all(z.xreplace(one) == 1 for z in bases) and ground.vanishes(
+            formula.xreplace(one) - 1
+        )
+    ranges = ranges_of(Ground(model, ground.start), running) if leaf.states else None
+    if not ranges or not obeys_rows(ground, running, formula, ranges):
+        return False
+    for n, ends in ranges.items():
+        k = Symbol(n.name, integer=True, nonnegative=True)
+        constant, term = formula.xreplace({n: k}).as_independent(k, as_Add=False)
+        formula = constant * Sum(term, (k, *ends)).doit()
+    return ground.vanishes(formula - 1)

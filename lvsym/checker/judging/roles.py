@@ -1,0 +1,108 @@
+"""Does a relation that is not always true assert something, or only constrain?"""
+
+import re
+from typing import Any
+
+from sympy import Expr, MatrixBase, Tuple
+
+from lvsym.checker.meaning.averages import Mean
+from lvsym.checker.meaning.cues import CUES, Sentence
+from lvsym.checker.meaning.motion import Later, moving_species
+from lvsym.checker.meaning.reading import Decimal, Reading
+from lvsym.model.core import TIME
+
+#: Notation whose value the model fixes.
+DERIVED = {"rate", "average", "probability", "jacobian", "star", "calculus", "defined", "limit"}
+_CONSEQUENCE = (
+    r"\$|\b(?:then|gives?|giving|yields?|we (?:get|find|obtain|have|see)|leads?|becomes?|reduces?|"
+    r"shows?|follows|implies|so(?! long| that)|hence|obtains?|reads?|is|are)\b"
+)
+
+
+def is_conditional(sentence: Sentence) -> bool:
+    """Whether the words lead up to a condition, and not to what follows from one."""
+    ends = [match.end() for match in re.finditer(CUES["conditional"], sentence.near)]
+    if not ends:
+        return False
+    cue, rest = sentence.near[: ends[-1]], sentence.near[ends[-1] :]
+    if re.search(r"(?:conditions?|criteri\w+|clines?|thresholds?|constraint|requirements?)$", cue):
+        return not re.search(r"initial conditions?$", cue) and not re.search(
+            r"\b(?:gives?|yields?|we)\b", rest
+        )
+    if re.search(r"(?:case|regime|region|critical|bifurcation)$", cue):
+        return bool(re.fullmatch(r"(?: (?:where|of|point|at|is))*[ :]*", rest))
+    return not re.search(_CONSEQUENCE, rest) and "," not in rest.rstrip(", ")
+
+
+def _is_zero(value: Any) -> bool:
+    return all(e == 0 for e in value) if isinstance(value, Tuple | MatrixBase) else value == 0
+
+
+def constrains(r: Reading, left: Any, right: Any, in_chain: bool) -> bool:
+    """Whether an equation that is not an identity is a condition."""
+    sentence = r.sentence
+    if r.scope.next_is:
+        return r.scope.next_is == "condition"
+    zero = _is_zero(left) or _is_zero(right)
+    if not all(isinstance(side, Expr) and not side.is_Matrix for side in (left, right)):
+        return zero and ("rate" in r.met or is_conditional(sentence) or bool(r.unknown))
+    gap = left - right
+    if gap.is_number and not r.met & DERIVED:
+        return False
+    if (
+        is_conditional(sentence)
+        and (zero or "rate" not in r.met)
+        and not gap.xreplace(dict.fromkeys(gap.atoms(Mean), 1)).has(TIME)
+    ):
+        return not gap.has(Mean) or zero
+    if zero and "rate" in r.met:
+        plain = all(e.is_Symbol or isinstance(e, Mean) for e in r.differentiated)
+        resting = sentence.says("solving") or sentence.says("stationary")
+        return not sentence.says("conserved") and (plain or resting)
+    strangers = gap.free_symbols & r.unknown
+    if (
+        zero
+        and strangers
+        and not gap.has(Mean)
+        and ("jacobian" in r.met or not in_chain or sentence.says("solving"))
+    ):
+        return True
+    if zero and moving_species(r.model, gap) and not gap.has(Mean) and "jacobian" not in r.met:
+        return not sentence.says("conserved")
+    if isinstance(left, Later) and left.args[1] == 0:
+        return True
+    if r.met & DERIVED or sentence.says("identity") or in_chain:
+        return False
+    lone = any(side.is_Symbol and not isinstance(side, Decimal) for side in (left, right))
+    constant = any(not side.free_symbols - side.atoms(Decimal) for side in (left, right))
+    if gap.has(TIME) or sentence.says("conserved") or not gap.free_symbols - gap.atoms(Decimal):
+        return False
+    if "start" in r.met and moving_species(r.model, gap):
+        return False
+    return lone or constant or sentence.says("solving") or sentence.says("conditional")
+
+
+def is_surely_a_claim(r: Reading, left: Any, right: Any, in_chain: bool) -> bool:
+    """Plain algebra claims an identity only if its sides are made of the same letters."""
+    if r.scope.next_is == "claim" or r.met & (DERIVED | {"start"}) or in_chain:
+        return True
+    letters = [side.free_symbols - side.atoms(Decimal) for side in (left, right)]
+    dynamic = left.has(TIME) or right.has(TIME) or r.sentence.says("conserved")
+    return letters[0] == letters[1] or dynamic or r.sentence.says("identity")
+
+
+def inequality_constrains(r: Reading, gap: Expr, in_chain: bool) -> bool:
+    """An inequality is a claim if it is about the motion of a function, or ends a calculation."""
+    if r.scope.next_is:
+        return r.scope.next_is == "condition"
+    if is_conditional(r.sentence):
+        return True
+    if "rate" in r.met:
+        return all(e.is_Symbol or isinstance(e, Mean) for e in r.differentiated)
+    always = r.sentence.says(r"\b(?:always|never|for all|for every|everywhere)\b")
+    return not (
+        always
+        or gap.is_number
+        or gap.has(Mean)
+        or (in_chain and not r.sentence.says("conditional"))
+    )

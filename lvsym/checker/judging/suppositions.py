@@ -1,0 +1,229 @@
+"""What a sentence or a proviso supposes, such as "if c = 0" or "for n >= 1"."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+from sympy import And, Basic, Eq, Expr, Ge, Le, Not, Rel, S, Tuple, oo
+
+from lvsym.algebra.zero import solved_equalities
+from lvsym.checker.judging.context import Context, spelling_of
+from lvsym.checker.judging.rounding import exactly
+from lvsym.checker.meaning.averages import Mean
+from lvsym.checker.meaning.cues import Sentence, has_cue
+from lvsym.checker.meaning.motion import Later, general_start
+from lvsym.checker.meaning.points import stars_in, unstarred
+from lvsym.checker.meaning.reading import Reading, Unclear
+from lvsym.checker.meaning.scope import Scope
+from lvsym.checker.syntax.statements import Statement, read_statements
+from lvsym.checker.syntax.tokens import Unreadable
+from lvsym.errors import LvsymError
+from lvsym.model.core import TIME
+
+#: Words that make the mathematics after them a supposition, with any that came between.
+SUPPOSING = (
+    r"\b(?:if|when|whenever|for|assum\w+|suppos\w+|provided|with|given|set|setting|tak(?:e|ing)|"
+    r"put(?:ting)?|let|case|fix\w*|choos\w+|from|at|while|unless|using|where|as long as)"
+    r"(?: (?:that|we|have|take|set|the|a|an|all|any|every|now|also|special|case|values?|parameters?|"
+    r"rates?|of|initial|conditions?|instance|example|simplicity|and|equal|critical|\$))*(?:[ ,:]|\$|and)*$"
+)
+_FOLLOWING = (
+    r"[ ,(]*(?:(?:which is )?valid |which holds |only )?"
+    r"(?:for|if|when|whenever|provided|with|assuming|as long as)"
+    r"(?: that| all| every| any| each)? (?:\$[^$]*\$(?:,? and|,)? ?)+"
+)
+_CONTRAST = r"\b(?:otherwise|whereas|while|but|in general|generally|however|instead)\b"
+_RELATIONS = {"=": "==", "<": "<", ">": ">", "<=": "<=", ">=": ">=", "!=": "!="}
+
+
+def relations_of(context: Context, statement: Statement) -> list[Basic]:
+    """Return a statement as relations between numbers, or raise ``Unclear``."""
+    last = statement.sides[-1]
+    if statement.relations in (("=",), ("∈",)) and "..." in last.letters:
+        items = last.items if last.kind == "group" else last.parts("list")
+        r = context.reading(statement.sides, indexing=True)
+        n, ends = r.scalar(statement.sides[0]), [items[0], items[-1]]
+        return [
+            kind(n, r.scalar(end), evaluate=False)
+            for kind, end in zip((Ge, Le), ends, strict=True)
+            if "..." not in end.letters
+        ]
+    if not statement.relations or not set(statement.relations) <= _RELATIONS.keys():
+        raise Unclear("this proviso is not understood")
+    r, values = context.evaluated(statement.sides, indexing=True)
+    if "rate" in r.met or any(value.has(Mean) and not _is_at_start(value) for value in values):
+        raise Unclear("this proviso is about the motion")
+    found = []
+    for relation, left, right in zip(statement.relations, values, values[1:], strict=False):
+        for a, b in _pairs(left, right, relation):
+            if not all(isinstance(side, Expr) and not side.is_Matrix for side in (a, b)):
+                raise Unclear("this proviso is not understood")
+            found.append(
+                Rel(
+                    *(exactly(_in_parameters(r, side)) for side in (a, b)),
+                    _RELATIONS[relation],
+                    evaluate=False,
+                )
+            )
+    return found
+
+
+def _is_at_start(value: Any) -> bool:
+    return isinstance(value, Mean) and value.time == 0 and value.f.is_Symbol
+
+
+def _in_parameters(r: Reading, value: Expr) -> Expr:
+    if _is_at_start(value):
+        return Later(r.model[value.f.name], S.Zero)
+    return unstarred(r, value) if stars_in(r.model, value) and not value.is_Symbol else value
+
+
+def _pairs(left: Any, right: Any, relation: str) -> Iterable[tuple[Any, Any]]:
+    if isinstance(left, Tuple) and isinstance(right, Tuple) and len(left) == len(right):
+        return zip(left, right, strict=True)
+    if isinstance(left, Tuple):
+        return ((each, right) for each in left)
+    if isinstance(right, Tuple) and relation != "=":
+        return ((left, each) for each in right)
+    return [(left, right)]
+
+
+def supposing(scope: Scope, relations: Sequence[Basic]) -> Scope:
+    """Return the scope with values put into its model, and with the other relations assumed."""
+    model = scope.model
+    equalities = [e for e in relations if isinstance(e, Eq)]
+    initial = {
+        e.lhs.args[0]: e.rhs for e in equalities if isinstance(e.lhs, Later) and e.lhs.args[1] == 0
+    }
+    fixing = [
+        e
+        for e in equalities
+        if e.free_symbols and e.free_symbols <= set(model.parameters) and not e.has(Later)
+    ]
+    rule, others = solved_equalities(fixing)
+    if initial:
+        named = {
+            x: general_start(x)
+            if v.is_Symbol and v.name == general_start(x).name and v not in model.parameters
+            else v
+            for x, v in initial.items()
+        }
+        model = replace(model, initial={**model.initial, **named})
+    if rule:
+        model = model.substituted(rule)
+        others += [value > 0 for x, value in rule.items() if x.is_positive and not value.is_number]
+    kept = [e for e in relations if e not in fixing and not e.has(Later)] + others
+    assumptions = [
+        e.xreplace(rule) if rule and e.has(*rule) else e for e in (*scope.assumptions, *kept)
+    ]
+    if S.false in assumptions:
+        raise LvsymError("the suppositions contradict one another")
+    definitions = {
+        key: d if d.value is None or not rule else replace(d, value=d.value.xreplace(rule))
+        for key, d in scope.definitions.items()
+    }
+    return replace(
+        scope,
+        model=model,
+        definitions=definitions,
+        assumptions=tuple(e for e in assumptions if e is not S.true),
+        points=() if rule else scope.points,
+        matrix=scope.matrix.xreplace(rule) if rule and scope.matrix is not None else scope.matrix,
+    )
+
+
+def inline_statements(scope: Scope, latex: str) -> list[Statement]:
+    if not re.search(
+        r"[=<>≤≥≠]|\\(?:[gln]eq?|equiv|to|rightarrow|ll|gg|approx|coloneqq|in\b)", latex
+    ):
+        return []
+    try:
+        return read_statements(latex, spelling_of(scope.model))[0]
+    except Unreadable:
+        return []
+
+
+def supposed_by(context: Context, lead: str, latex: str) -> tuple[list[Basic], str]:
+    """Return what a piece of inline mathematics supposes, and a doubt if it cannot be used."""
+    if not has_cue(lead, SUPPOSING) or has_cue(lead, r"\bunless[ $]*$"):
+        return [], ""
+    inner, model, found = replace(context, latex=latex), context.scope.model, []
+    for statement in inline_statements(context.scope, latex):
+        if statement.relations == ("→",) and statement.sides[0].key == "t":
+            continue
+        try:
+            relations = relations_of(inner, statement)
+        except Unclear:
+            vague = set(statement.relations) & {"≪", "≫", "≈", "→"}
+            return [], f"the sentence supposes {latex}" if vague else ""
+        for relation in relations:
+            about_species = relation.has(*model.species) and not relation.has(Later)
+            is_start = context.sentence.says("starting") or has_cue(
+                lead, r"\b(?:from|with|at)[ $]*$"
+            )
+            free = not relation.free_symbols <= set(model.parameters)
+            if isinstance(relation, Eq) and (relation.has(TIME) or (about_species and is_start)):
+                continue
+            if isinstance(relation, Eq) and free and has_cue(lead, r"\bat[ $]*$"):
+                continue
+            found += [] if relation.free_symbols & stars_in(model, relation) else [relation]
+    return found, ""
+
+
+def _governing(sentence: Sentence) -> Iterator[tuple[str, str]]:
+    """Yield the inline mathematics that can bear on the display, with the words before it."""
+    before = sentence.before
+    following = re.match(_FOLLOWING, sentence.after)
+    for lead, latex in sentence.inline:
+        if len(lead) >= len(before):
+            if following and f"${latex}$" in following[0]:
+                yield lead, latex
+            continue
+        between = before[len(lead) :].partition(latex)[2][1:]
+        at_a_point = has_cue(lead, r"\bat[ $]*$") and len(between.split()) > 4
+        if not (at_a_point or has_cue(between, _CONTRAST)):
+            yield lead, latex
+
+
+def in_its_sentence(context: Context) -> Context:
+    """Apply all that the sentence supposes."""
+    relations, doubt = [], context.doubt
+    for lead, latex in _governing(context.sentence):
+        found, reason = supposed_by(context, lead, latex)
+        new = set().union(*(e.free_symbols for e in found if isinstance(e, Eq)))
+        stale = [e for e in relations if any(e.free_symbols == f.free_symbols for f in found)]
+        stale = [e for e in stale if isinstance(e, Eq) or new or re.search(r"\$ *\w+ \w+", lead)]
+        relations, doubt = [e for e in relations if e not in stale] + found, doubt or reason
+    if context.sentence.says("special case") and not any(isinstance(e, Eq) for e in relations):
+        doubt = doubt or "the sentence seems to speak of a special case, or of another model"
+    return _assuming(replace(context, doubt=doubt), relations)
+
+
+def under_provisos(context: Context, statement: Statement) -> Context:
+    relations: list[Basic] = []
+    try:
+        for proviso in statement.provisos:
+            if proviso.relations != ("→",) and not (
+                proviso.relations == ("∈",) and "..." not in proviso.sides[-1].letters
+            ):
+                relations += relations_of(context, proviso)
+        relations += [Not(And(*relations_of(context, other))) for other in statement.unless]
+    except Unclear as error:
+        return replace(context, doubt=context.doubt or error.cause)
+    return _assuming(context, [e for e in relations if not e.has(oo)])
+
+
+def _assuming(context: Context, relations: Sequence[Basic]) -> Context:
+    if not relations:
+        return context
+    try:
+        scope = supposing(context.scope, relations)
+    except LvsymError as error:
+        return replace(context, doubt=str(error))
+    shown = (
+        f"{e.lhs} {e.rel_op.replace('==', '=')} {e.rhs}"
+        for e in relations
+        if e.is_Relational and not e.has(Later)
+    )
+    return replace(context, scope=scope, supposed=(*context.supposed, *shown))
