@@ -10,6 +10,7 @@ from lvsym.numeric.reachable import Chain, TooLarge
 
 _MOST_ANCHORS = 8
 _WIDEST_CUT = 3000
+_UNSETTLED = "the iteration for the quasi-stationary law did not settle, and there may be none"
 
 
 def require_solvable(chain: Chain, most: int) -> None:
@@ -117,17 +118,19 @@ def slowest_decay(rates: Any, ends: np.ndarray, start: int) -> np.ndarray:
     first = np.full(size, 1 / size) if connected else np.eye(1, size, start)[0]
     law, settled = _inverse_iteration(rates, ends, first)
     slow = law @ ends < 1e-7 * (law @ rates.sum(axis=1))
-    if settled and not (slow and _lingers_elsewhere(rates, ends, int(law.argmax()))):
-        return law
+    if not (slow and _lingers_elsewhere(rates, ends, int(law.argmax()))):
+        if settled:
+            return law
+        raise NotApplicable(_UNSETTLED)
     # Rounding shares the mass wrongly between long-lived wells. The true law is the one that its
     # own times of occupation give back, and those are right whatever the wells.
     law = (law.clip(0) + first) / 2
-    for _ in range(40):
+    for _ in range(20):
         before, law = law, occupation(rates, ends, law)
         law /= law.sum()
         if np.abs(law - before).sum() < 1e-11 and abs((law - before) @ ends) < 1e-11 * (law @ ends):
             return law
-    raise NotApplicable("the iteration for the quasi-stationary law did not settle")
+    raise NotApplicable(_UNSETTLED)
 
 
 def _lingers_elsewhere(rates: Any, ends: np.ndarray, mode: int) -> bool:

@@ -161,9 +161,13 @@ def _settled(
         except TooLarge as error:
             if before is None:
                 raise
-            if before[0].lost > _UNTOUCHED or _SETTLED < before[0].error < inf:
-                raise TooLarge(f"no law has settled, and there may be none: {error}") from None
-            return replace(before[0], error=inf), before[1]
+            last, rate = before
+            if last.lost > _UNTOUCHED or _SETTLED < last.error < inf:
+                raise TooLarge(
+                    f"no law has settled, and there may be none. On {last.box.described(model)}"
+                    f" a share {last.lost:.0e} of the jumps still met the edge, and {error}"
+                ) from None
+            return replace(last, error=inf), rate
         p, rate = solve(chain)
         blocked = p @ chain.leaks / (p @ chain.flows().sum(axis=1) or 1)
         if solve is _stationary and _settles_inside(chain):

@@ -55,7 +55,7 @@ class Query:
             probabilities = probabilities / probabilities.sum()
         if self.operator == "Cov":  # centred first, or the digits of a small variance cancel
             counts -= (counts @ probabilities)[:, None]
-        return float(self.value(lambda f: f(counts) @ probabilities))
+        return float(self.value(lambda f: np.sum(f(counts) * probabilities)))
 
     def statistic(self, model: Model) -> Expr:
         factors = [model.species[k] ** power for k, power in self.pairs]

@@ -190,6 +190,7 @@ def test_counting_births_gives_the_yule_law_and_its_tail():
     assert expand(result["left out"] - (1 - p) ** 5) == 0
     assert not result.exact
     assert "E[n]" not in result
+    assert result.check(timeout=None).ok
 
 
 def test_counted_events_bound_a_chain_with_cycles():

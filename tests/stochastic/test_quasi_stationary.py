@@ -124,7 +124,7 @@ def test_a_space_too_large_is_refused_with_its_size():
 @pytest.mark.slow
 @pytest.mark.parametrize("rates", ["b = 3; d = 1", "b = 1; d = 1"])
 def test_a_population_that_grows_given_survival_has_no_law(rates):
-    with pytest.raises(NotApplicable, match="no law has settled|did not settle|too slowly"):
+    with pytest.raises(NotApplicable, match="there may be none"):
         settled(SUBCRITICAL.replace("b = 1; d = 3", rates))
 
 
