@@ -57,6 +57,7 @@ from lvsym.result import Result
 
 _MOST_SYMBOLIC = 6
 _MOST_SPECIES = 12
+_LONGEST_ENTRIES = 12
 _APPROXIMATION = "linearisation about the equilibrium"
 
 
@@ -146,7 +147,7 @@ def _with_short_entries(
     page: Abbreviated, matrix: ImmutableMatrix, point: RestPoint
 ) -> tuple[ImmutableMatrix, RestPoint]:
     """Name the entries if they are long; the point that is returned gives those names values."""
-    if sum(entry.count_ops() for entry in matrix) <= LONGEST_SHOWN / 4:
+    if sum(entry.count_ops() for entry in matrix) <= _LONGEST_ENTRIES:
         return matrix, point
     page.say("Their coefficients are")
     values, short = dict(point.values), matrix.as_mutable()

@@ -60,7 +60,10 @@ def nondimensional(model: Model, keep: Sequence[str] | None = None) -> Result:
         elif model.kind == "map":
             page.show(name, Function(new[x].name)(TIME + 1), scaled)
         else:
-            page.show(name, Derivative(new[x], new[TIME]), scaled)
+            shown = _in_new_time(scaled, [new[y] for y in model.species], new[TIME])
+            page.show_as(name, Derivative(new[x], new[TIME]), shown, scaled, "=")
+    if units and any(len(d.args) > 2 for f in model.right_sides for d in f.atoms(Delay)):
+        page.say("The averages over the past are taken in the new time.")
     for total, terms in model.totals.items() if units else ():
         page.say("The total becomes ", Eq(terms.xreplace(rule), total.xreplace(rule)), ".")
     exponents = {power.exp for unit in scale.values() for power in unit.atoms(Pow)}
@@ -72,6 +75,16 @@ def nondimensional(model: Model, keep: Sequence[str] | None = None) -> Result:
 
 def _equation_name(model: Model, u: Symbol, tau: Symbol) -> str:
     return f"next {u}" if model.kind == "map" else f"d {u}/d {tau}"
+
+
+def _in_new_time(right: Expr, species: list[Symbol], tau: Symbol) -> Expr:
+    """A discrete delay would otherwise be printed as a function of the old time."""
+    past = {
+        term: term.args[0].xreplace({u: Function(u.name)(tau - term.args[1]) for u in species})
+        for term in right.atoms(Delay)
+        if len(term.args) == 2 and tau != TIME
+    }
+    return right.xreplace(past)
 
 
 def _introduce(page: Abbreviated, parameters: list[Symbol], units: list[Symbol]) -> None:
