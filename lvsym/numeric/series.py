@@ -40,19 +40,30 @@ def nudged_number(value: Any, model: Model, extra: Mapping[Symbol, Expr] | None 
         return series_number(value, point)
     if not S(value).xreplace(point).has(S.NaN, S.ComplexInfinity):
         return number(value, model, extra)
-    hairs = (Rational(prime(10 * k + 10), 10**30) for k in range(len(model.values)))
-    moved = {p: v * (1 + hair) for (p, v), hair in zip(model.values.items(), hairs, strict=True)}
-    return number(value, model, {**moved, **(extra or {})})
+    return number(value, model, {**_nudged(model.values), **(extra or {})})
+
+
+def _nudged(values: Mapping[Symbol, Expr]) -> dict[Symbol, Expr]:
+    hairs = (Rational(prime(10 * k + 10), 10**30) for k in range(len(values)))
+    return {p: v * (1 + hair) for (p, v), hair in zip(values.items(), hairs, strict=True)}
 
 
 def series_number(value: Expr, point: Mapping[Symbol, Expr]) -> float:
     """Add up the sums term by term, doubling the precision until two rounds agree."""
+    point = {s: point[s] for s in value.free_symbols}
     if value.has(Integral):
-        return integrated(value, {s: float(point[s]) for s in value.free_symbols})
-    before = None
-    for digits in (20, 40, 80, 320, 1280):
+        return integrated(value, {s: float(each) for s, each in point.items()})
+    there, before, precisions = value.xreplace(point), None, [20, 40, 80, 320, 1280]
+    if there.has(S.NaN, S.ComplexInfinity):
+        counts = [end for e in value.atoms(Sum, Product) for end in e.limits]
+        counts += [e.args[1] for e in value.atoms(binomial)]
+        rates = {s: v for s, v in point.items() if not any(count.has(s) for count in counts)}
+        there, precisions = value.xreplace(point | _nudged(rates)), [160, 320, 1280]
+    if there.has(S.NaN, S.ComplexInfinity):
+        raise NotApplicable("the formula has no value there")
+    for digits in precisions:
         with mpmath.workdps(digits):
-            now = _Series()(value.xreplace({s: point[s] for s in value.free_symbols}), {})
+            now = _Series()(there, {})
         if before is not None and (now == before or abs(now - before) <= 1e-14 * abs(now)):
             return float(now)
         before = now
@@ -84,7 +95,7 @@ def _parts(e: Expr) -> tuple[tuple[Symbol, ...], Callable[..., Any] | None]:
     if e.has(Sum, Product):
         return indices, None
     places = [Dummy() for _ in indices]
-    e = e.xreplace(dict(zip(indices, places, strict=True))).replace(binomial, Function("choose"))
+    e = e.replace(binomial, Function("choose")).xreplace(dict(zip(indices, places, strict=True)))
     return indices, lambdify(places, e, [{"choose": _choose}, "mpmath"])
 
 

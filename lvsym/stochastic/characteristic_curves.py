@@ -130,7 +130,7 @@ class Curves:
     def _bernoulli(self, p: Expr, q: Expr) -> tuple[Expr, Expr]:
         """Return ``g = exp(int p)`` and ``int q g``, both from ``s`` to ``t``."""
         growth = exponential(self.integral(p))
-        if p != 0 and not (ratio := lowest_terms(q / p)).has(self.s):
+        if p != 0 and not self._may_vanish(p) and not (ratio := lowest_terms(q / p)).has(self.s):
             self._divisor(ratio.as_numer_denom()[1])
             return growth, ratio * (growth - 1)
         return growth, self.integral(q * growth)
@@ -180,7 +180,7 @@ class Curves:
         rate = shortest(Add(*(f.args[0] for f in parts if isinstance(f, exp))).diff(s))
         other = Mul(*(f for f in parts if not isinstance(f, exp)))
         base, power = other.as_base_exp()
-        if rate.has(s):
+        if rate.has(s) or self._may_vanish(rate):
             return None
         if isinstance(other, sin | cos) and not (pace := other.args[0].diff(s)).has(s):
             return grown * (rate * other - other.diff(s)) / self._divisor(rate**2 + pace**2)
@@ -192,7 +192,7 @@ class Curves:
             return None
         if other == 1:
             return grown * s
-        line = None if power.has(s) else coefficients_in(base, s)
+        line = None if power.has(s, *self.z) else coefficients_in(base, s)
         if not line or len(line) != 2 or not (base == s or base.is_positive):
             return None
         if not (power + 1).is_positive and base == s:
@@ -201,9 +201,14 @@ class Curves:
             return grown * log(base) / line[1]
         return grown * base ** (power + 1) / self._divisor((power + 1) * line[1])
 
+    def _may_vanish(self, e: Expr) -> bool:
+        """Whether dividing by it might leave 0/0 at some ``z <= 1``, where moments are taken."""
+        below = {v: 1 - Dummy(nonnegative=True) for v in self.z}
+        return e.has(*self.z) and 0 in possible_signs(e.xreplace(below), self.model.assumptions)
+
     def _divisor(self, e: Expr) -> Expr:
         for f, _ in factors(e)[1]:
-            if 0 in possible_signs(f, self.model.assumptions):
+            if not f.has(*self.z) and 0 in possible_signs(f, self.model.assumptions):
                 self.conditions.append(Ne(*sides(f), evaluate=False))
         return e
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import takewhile
 
 from sympy import Add, Expr, Function, Max, Min, S, Symbol, expand, floor, oo
 
@@ -120,11 +121,13 @@ def _chain(model: Model, n: Symbol, counts: Mapping[Symbol, Expr]) -> OneStep | 
         shortest(Add(*(j.rate for j in model.jumps if j.change.get(n) == step)).xreplace(counts))
         for step in (1, -1)
     )
+    if death == 0:
+        return None
     values = dict(model.values)
     start = model.initial.get(n, n).xreplace(values)
     tops, whole = _upper_zeros(birth, n, start, values)
     lows = _lower_zeros(death, n, start, values, _zeros(birth, n))
-    if death == 0 or not lows:
+    if not lows:
         return None
     whole += [low for low in lows if not low.is_integer]
     chain = OneStep(
@@ -167,11 +170,9 @@ def _lower_zeros(
     death: Expr, n: Symbol, start: Expr, values: Mapping[Symbol, Expr], upper: list[Expr]
 ) -> list[Expr]:
     """Return where the deaths may stop: at 0, 1, 2, ... in a row, or else below the start."""
-    zeros = _zeros(death, n)
-    lows = [S.Zero] if death.xreplace({n: S.Zero}) == 0 else []
-    while lows and lows[-1] + 1 in zeros and lows[-1] + 1 not in upper:
-        lows.append(lows[-1] + 1)
-    for r in zeros:
+    row = takewhile(lambda k: k == 0 or k not in upper, map(S, range(_MOST_EVALUATED)))
+    lows = list(takewhile(lambda k: death.xreplace({n: k}) == 0, row))
+    for r in _zeros(death, n):
         there = r.xreplace(values)
         if r not in upper and there.is_Integer and there >= 0 and not (start - there).is_negative:
             lows.append(r)

@@ -197,7 +197,7 @@ def _as_equation(page: Abbreviated, model: Model, pi: Function) -> Result:
         )
     for x in model.species:
         steps = [jump.change.get(x, 0) for jump in model.jumps]
-        if min(steps) == 0 < max(steps):
+        if min(steps) >= 0 < max(steps):
             raise NotApplicable(
                 f"{x} never falls, so there is no stationary law unless the chain is absorbed "
                 f"where {x} can no longer rise"
