@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from sympy import Basic, Eq, Expr, ImmutableMatrix, Mul, S, Symbol
+from sympy.core.function import AppliedUndef
 
 from lvsym.algebra.factors import factored, factors
 from lvsym.algebra.inequalities import holds, sides
@@ -194,7 +195,8 @@ def trial_setting(trial: Trial, point: RestPoint, wanted: Sequence[Basic] = ()) 
 
     setting = attempt(trial.model)
     if not serves(setting):
-        other, _ = completed(replace(trial.model, values={}), [point.positive_when, *wanted])
+        plain = [c for c in (point.positive_when, *wanted) if not c.has(AppliedUndef)]
+        other, _ = completed(replace(trial.model, values={}), plain)
         picks = ", ".join(f"{p} = {value}" for p, value in other.values.items())
         moved = attempt(
             other, f"The result does not apply at the model's values, so the check took {picks}."

@@ -72,6 +72,7 @@ def test_without_crowding_any_gestation_time_destabilises():
     assert result.lambdify("critical_delay")() == pytest.approx(0, abs=1e-7)
 
 
+@pytest.mark.slow
 def test_blood_cells_settle_below_the_critical_delay_and_cycle_above_it():
     model = lvsym.parse(MACKEY_GLASS)
     result = delays(model)
@@ -116,10 +117,16 @@ def test_two_crossing_frequencies_give_a_condition_that_can_be_evaluated():
     assert found == [False, False, True, True]
 
 
+@pytest.mark.slow
 def test_a_delay_that_moves_the_equilibrium_is_searched():
     text = "N' = p*exp(-d*T)*delay(N, T)*exp(-delay(N, T)) - N\np = 60; d = 0.1; T = 1"
     result = delays(lvsym.parse(text))
     assert result["critical_delay"].is_Float and result.check().ok
+
+
+def test_an_unspecified_feedback_gets_the_general_result():
+    result = delays(lvsym.parse("function f\nx' = f(delay(x, T)) - m*x\nm = 1; T = 1"))
+    assert "critical_delay" in result and result.check().ok
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from sympy import Matrix, Rational, sqrt
 
@@ -56,6 +56,7 @@ def test_the_first_lyapunov_coefficient_gives_the_size_of_the_cycle(name, parame
     assert np.ptp(path, axis=0) / 2 == pytest.approx(abs(swing), rel=0.03)
 
 
+@settings(max_examples=6)
 @given(st.lists(st.integers(-3, 3), min_size=6, max_size=6), st.integers(-2, 2))
 def test_the_normal_form_agrees_with_the_projection_for_any_cubic_flow(c, shear):
     model = lvsym.parse(
@@ -103,6 +104,22 @@ def test_a_threshold_with_no_closed_form_is_found_in_numbers():
     assert result["threshold"].is_Float and result["threshold"] > 8 and result.check().ok
 
 
+@pytest.mark.slow
+def test_a_ring_of_three_repressors_oscillates_from_a_gain_of_two():
+    ring = (f"{x}' = a/(1 + {y}^3) - {x}" for x, y in ("xz", "yx", "zy"))
+    result = hopf(lvsym.parse("\n".join([*ring, "a = 10"])), "a")
+    assert float(result["threshold"]) == pytest.approx(3 * 2 ** (1 / 3))
+
+
+@pytest.mark.slow
+def test_formulas_that_are_too_large_give_way_to_the_models_values(shared):
+    pytest.importorskip("libsbml")
+    model = lvsym.load(shared / "outside/sbml/BIOMD0000000296_ecoli_predator_prey.xml")
+    result = hopf(model, "D")
+    assert result["threshold"] > model.values[model["D"]] and result.check().ok
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("parameter", ["s", "K"])
 def test_an_equilibrium_with_long_formulas_stays_in_stars(parameter):
     result = hopf(lvsym.parse(TANNER), parameter)

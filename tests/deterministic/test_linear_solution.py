@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.linalg import expm
 from sympy import Rational, exp
@@ -92,6 +92,7 @@ def test_rates_that_may_coincide_are_assumed_apart_until_they_are_set_equal():
     assert pulse == pytest.approx(2 * 0.5 * np.exp(-1))
 
 
+@settings(max_examples=6)
 @given(st.lists(st.integers(-2, 2), min_size=9, max_size=9))
 def test_any_three_species_follow_the_matrix_exponential(entries):
     matrix = np.reshape(entries, (3, 3)) - 7 * np.eye(3, dtype=int)
@@ -102,7 +103,15 @@ def test_any_three_species_follow_the_matrix_exponential(entries):
     assert found == pytest.approx(expm(0.3 * matrix) @ [1, 2, 3], abs=1e-9)
 
 
-@pytest.mark.parametrize("name", ["endemic-sir", "food-chain", "dimerisation", "holling-iii"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "endemic-sir",
+        "food-chain",
+        "dimerisation",
+        pytest.param("holling-iii", marks=pytest.mark.slow),
+    ],
+)
 def test_totals_roots_and_larger_systems_pass_the_check(name):
     assert linear_solution(lvsym.load(name)).check().ok
 

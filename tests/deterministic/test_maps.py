@@ -64,6 +64,7 @@ def test_hosts_and_parasitoids_that_search_at_random_never_settle():
     assert fixed_points(lvsym.load("nicholson-bailey"))["stable"] == S.false
 
 
+@pytest.mark.slow
 def test_three_stages_settle_on_the_stable_point():
     model = lvsym.parse(STAGES)
     result = fixed_points(model)

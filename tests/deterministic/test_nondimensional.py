@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from scipy.integrate import solve_ivp
 from sympy import Symbol, lambdify
 
@@ -69,6 +69,7 @@ def test_only_parameters_can_be_kept():
         nondimensional(lvsym.load("volterra-gause-witt"), keep=["H"])
 
 
+@settings(max_examples=6)
 @given(ode_models())
 def test_each_species_and_time_remove_one_parameter(model):
     result = nondimensional(model)

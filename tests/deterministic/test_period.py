@@ -60,6 +60,7 @@ def test_the_invariant_is_largest_at_the_centre(result):
     assert result.lambdify("exp(V*)")() == pytest.approx(11.15650800742, rel=1e-11)
 
 
+@pytest.mark.slow
 def test_the_error_of_the_series_falls_as_the_next_power_of_the_energy():
     result = period(predation((30, 10)), order=4)
     levels = np.array([0.2, 0.4])
@@ -90,6 +91,7 @@ def test_three_species_with_a_conserved_total_cycle_in_a_plane():
     assert result.check().ok
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["gause", "goodwin-growth-cycle"])
 def test_other_conservative_models_return_on_time(name):
     assert pickle.loads(pickle.dumps(period(lvsym.load(name)))).check().ok
