@@ -58,6 +58,10 @@ def by_quadratic_form(about: AboutRest, change: Expr) -> Descent | None:
     for block in map(sorted, blocks):
         if len(block) > _LARGEST_BLOCK or S.false in conditions:
             return None
+        if len(block) == 1 and about.signs(entry := form[block[0], block[0]]) == {0, 1}:
+            # A fourth power serves as well as a square.
+            conditions.append(about.when_positive(entry / about.gap(about.species[block[0]]) ** 2))
+            continue
         for k in range(1, len(block) + 1):
             corner = form.extract(block[:k], block[:k])
             conditions.append(about.when_positive(characteristic_coefficients(-corner)[-1]))

@@ -128,7 +128,7 @@ class Linearisation:
 
     @cached_property
     def attracting(self) -> Basic:
-        """When it is feasible and the eigenvalues, across any continuum, have negative real parts."""
+        """When it is feasible and the eigenvalues, across any continuum, lie to the left."""
         conditions = []
         for quantity in (q for piece in self.transverse for q in stability_quantities(piece)):
             conditions.append(self.when_positive(quantity))

@@ -136,7 +136,8 @@ class _Entry:
             starred = starred.applyfunc(shortest)
         elif not is_short(value, 20):
             forms = (shortest(starred), self._by_entries.get(starred, starred))
-            starred = min(forms, key=lambda form: form.count_ops())
+            starred = min(forms, key=operations)
+            value = min(value, self.linear.point.at(starred), key=operations)
         most = min(max(25, 2 * operations(starred)), LONGEST) if self.is_main else 45
         if is_short(value, most) or (is_short(value) and not is_short(starred, 45)):
             self.page.show(self._names(name)[0], left, value)

@@ -1,0 +1,104 @@
+from dataclasses import replace
+
+import pytest
+from hypothesis import given
+from sympy import Rational, S, cancel
+
+import lvsym
+from lvsym.algebra.inequalities import holds
+from lvsym.deterministic.equilibria import equilibria
+from lvsym.deterministic.ode import ode
+from lvsym.model.lv.expressions import read_expression
+from tests.strategies import jump_models, ode_models
+
+
+def test_the_rate_equations_are_the_changes_times_the_rates():
+    model = lvsym.parse("S + I -> 2 I; beta*S*I/N\nI -> ; gamma*I")
+    assert ode(model)["d I/dt"] == read_expression("beta*S*I/N - gamma*I", model)
+
+
+def test_a_conserved_total_removes_a_species():
+    model = lvsym.load("sis")
+    expected = read_expression("beta*I*(N - I)/N - gamma*I", model)
+    assert cancel(ode(model)["reduced d I/dt"] - expected) == 0
+
+
+@given(jump_models())
+def test_the_rate_equations_of_random_chains_pass_their_check(model):
+    assert not ode(model).check(timeout=None).failed
+
+
+def test_predators_persist_just_while_crowding_is_below_its_bound():
+    model = lvsym.load("volterra-gause-witt")
+    result = equilibria(model, parameter="c")
+    assert [result[name].subs(model.values) for name in ("H*", "P*")] == [100, 100]
+    assert result["feasible"].lts == model["c"]
+    assert result["feasible"].gts.subs(model.values) == Rational(27, 10)
+    assert len(result["points"]) == 3
+    assert result["complete"]
+
+
+def test_at_picks_an_equilibrium_by_its_values_or_its_number():
+    model = lvsym.load("volterra-gause-witt")
+    for at in ("P=0", {"P": "0"}, "2"):
+        assert equilibria(model, at=at)["H*"] == model["lambda"] / model["c"]
+    assert equilibria(model, at="origin")["H*"] == 0
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"at": "7"}, "no equilibrium 7"),
+        ({"at": "P=5"}, "no equilibrium has P = 5"),
+        ({"at": "mu=0"}, "not one"),
+        ({"at": "middle"}, "'at' cannot be"),
+        ({"parameter": "H"}, "not a parameter"),
+    ],
+)
+def test_bad_options_are_explained(options, message):
+    with pytest.raises(lvsym.LvsymError, match=message):
+        equilibria(lvsym.load("volterra-gause-witt"), **options)
+
+
+def test_an_equilibrium_with_no_closed_form_stays_implicit():
+    model = lvsym.parse("u' = a/(1 + v^2) - u\nv' = b/(1 + u^2) - v\na = 2; b = 2")
+    result = equilibria(model)
+    (equation,) = result["implicit"]
+    assert equation.subs({**model.values, result["u*"]: 1}) == 0
+    assert result.check(timeout=None).ok
+
+
+def test_a_hill_function_gives_a_power_and_a_plain_condition():
+    model = lvsym.parse("x' = beta*x/(1 + x^n) - gamma*x")
+    result, (beta, n, gamma) = equilibria(model), map(model.__getitem__, ("beta", "n", "gamma"))
+    assert result["x*"].subs({beta: 9, gamma: 1, n: 3}) == 2
+    assert not result["feasible"].has(n)
+    assert holds(result["feasible"], {beta: S(1), gamma: S(1)}) is False
+
+
+def test_a_point_at_which_a_rate_is_undefined_is_no_equilibrium():
+    assert (0, 0) not in equilibria(lvsym.load("leslie-gower"))["points"]
+
+
+def test_pure_growth_from_outside_has_none():
+    assert equilibria(lvsym.parse("-> X; k"))["points"] == ()
+
+
+def test_rates_that_depend_on_time_are_declined():
+    with pytest.raises(lvsym.LvsymError, match="depends on t"):
+        equilibria(lvsym.parse("x' = t - x"))
+
+
+def test_a_corrupted_or_a_missing_equilibrium_fails_the_check():
+    result = equilibria(lvsym.load("volterra-gause-witt"))
+    wrong = {**result.named, "P*": result["P*"] * Rational(101, 100)}
+    short = {name: value for name, value in result.named.items() if not name.endswith("_2")}
+    assert result.check(timeout=None).ok
+    for named in (wrong, short):
+        assert replace(result, named=named).check(timeout=None).failed
+
+
+@pytest.mark.slow
+@given(ode_models() | jump_models())
+def test_the_equilibria_of_random_models_pass_their_check(model):
+    assert not equilibria(model).check(timeout=None).failed
