@@ -103,12 +103,18 @@ class ClosedSystem:
         """Follow the system, noting the first moment to turn negative and any blow-up."""
         troubles: list[str] = []
         steps = min(_MOST_STEPS, 50 + int(_MOST_WORK / (self._cost * (2 + len(self.start) / 5))))
-        for time, y in islice(self.path(_LONG * time_scale(self.model)), steps):
+        rest, look = None, time_scale(self.model)
+        for time, y in islice(self.path(_LONG * look), steps):
             if np.isnan(y).any():
                 return Fate(None, (*troubles, f"blows up by t = {time:.3g}"), time)
             if not troubles and (symbol := next(self._negative(y), None)) is not None:
                 troubles.append(f"makes {symbol} negative at t = {time:.3g}")
-        rest = self._polished(y)
+            # Rounding drifts along a conservation law, so stop as soon as the end is certain.
+            if time > look:
+                rest, look = self._polished(y, attracting=True), 2 * time
+                if rest is not None:
+                    break
+        rest = self._polished(y) if rest is None else rest
         if rest is not None and (symbol := next(self._negative(rest), None)) is not None:
             return Fate(None, (*troubles, f"comes to rest where {symbol} is negative"), time)
         return Fate(rest, tuple(troubles), time)
@@ -121,7 +127,7 @@ class ClosedSystem:
             if max(n) == sum(n) and not signed and summary[symbol] < -1e-8 * size ** sum(n):
                 yield symbol
 
-    def _polished(self, y: np.ndarray) -> np.ndarray | None:
+    def _polished(self, y: np.ndarray, attracting: bool = False) -> np.ndarray | None:
         """Return the rest point beside ``y`` by Newton's method, if ``y`` is all but at one."""
         scale = max(1.0, *np.abs(y[self.orders == 1])) ** self.orders
         steps = 1e-6 * np.diag(scale)
@@ -130,8 +136,13 @@ class ClosedSystem:
             slopes = (ahead - behind) / 2e-6 / scale[:, None]
             if not np.isfinite(slopes).all():
                 return None
-            # Least squares leaves alone the directions that a conservation law fixes.
-            inverse, rest = np.linalg.pinv(slopes, 1e-9), y
+            # Steps within the range of the Jacobian leave alone what a conservation law fixes.
+            axes, sizes, _ = np.linalg.svd(slopes)
+            axes = axes[:, sizes > 1e-9 * sizes[0]]
+            reduced = axes.T @ slopes @ axes
+            if attracting and (np.linalg.eigvals(reduced).real >= 0).any():
+                return None
+            inverse, rest = axes @ np.linalg.pinv(reduced) @ axes.T, y
             for _ in range(3):
                 rest = rest - scale * (inverse @ (self.velocity(0.0, rest) / scale))
             left = np.abs(self.velocity(0.0, rest) / scale).max()

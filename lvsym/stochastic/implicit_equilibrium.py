@@ -28,7 +28,7 @@ class AtImplicitEquilibrium(Result):
         held = [*point.implicit, *point.values.values()]
         parameters = [p for p in model.parameters if any(e.has(p) for e in held)]
 
-        def solved(*values: float) -> tuple[float, ...]:
+        def solved(*values: Any) -> tuple[float, ...]:
             given = dict(zip(parameters, map(Rational, values), strict=True))
             states = located(replace(model, values=given), point)
             if len(states) != 1:

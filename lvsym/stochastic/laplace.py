@@ -10,6 +10,7 @@ from math import factorial
 from typing import TypeVar
 
 from sympy import (
+    Add,
     Basic,
     Dummy,
     Expr,
@@ -127,7 +128,8 @@ class Laplace:
         """Sum the residues of ``transform * exp(s t)`` at the simple roots of ``q``."""
         self.has_root_sums = True
         field, s = self.field, self._s
-        polynomial = sum(field.expression(c) * s**k for k, c in enumerate(field.coefficients(q, s)))
+        coefficients = map(field.expression, field.coefficients(q, s))
+        polynomial = Add(*(c * s**k for k, c in enumerate(coefficients)))
         residue = field.expression(transform * field.ratio(q)) / polynomial.diff(s)
         return RootSum(polynomial, Lambda(s, residue * exp(s * TIME)), s, auto=False)
 

@@ -85,7 +85,7 @@ def moments(
         chosen = None
     from lvsym.stochastic.moment_checks import check_equations
 
-    check = partial(check_equations, kind, order, chosen and chosen.name, taylor)
+    check = partial(check_equations, kind, order, chosen.name if chosen else None, taylor)
     return page.result(check, "; ".join(approximations) or None)
 
 

@@ -33,7 +33,7 @@ class NumericalNoise:
         from lvsym.deterministic.located import located
         from lvsym.numeric.finite_law import changes_of, drift_slopes, rates_at
 
-        self.result, self.notes = result, []
+        self.result, self.notes = result, list[str]()
         self.model = model = self._valued(trial, point)
         if not (states := located(model, point)):
             raise NotApplicable("at the model's values the equilibrium is not positive")
@@ -285,9 +285,9 @@ def check_spectrum(
         )
         return near.whole(response @ near.noise @ response.conj().swapaxes(-1, -2))
 
-    def stated(i: int, j: int, frequency: float, prefix: str = "") -> Any:
+    def stated(i: Any, j: Any, frequency: float) -> Any:
         name = f"S[{species[i]}]" if i == j else f"S[{species[i]},{species[j]}]"
-        return near.value(prefix + name, **{omega.name: frequency})
+        return near.value(name, **{omega.name: frequency})
 
     tried, pairs = near.speed * np.array([0.13, 0.9, 2.1]), np.triu_indices(len(species))
     found = [[stated(i, j, w) for i, j in zip(*pairs, strict=True)] for w in tried]

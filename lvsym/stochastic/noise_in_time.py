@@ -162,7 +162,7 @@ def _about_the_equilibrium(
     )
     means = _attempt(page, frozen, "means", frozen.means) or {}
     covariances, secular = _attempt(page, frozen, "covariances", frozen.covariances) or ({}, {})
-    lagged = stable and _attempt(page, frozen, "autocovariances", frozen.autocovariances)
+    lagged = _attempt(page, frozen, "autocovariances", frozen.autocovariances) if stable else None
     define_roots(page, frozen.laplace)
     if means or covariances:
         page.say("With both matrices frozen there, and from the start with no variance,")
