@@ -60,10 +60,10 @@ def same_value(written: Any, true: Any, facts: Sequence[Basic], real: bool = Fal
     for tried, point in enumerate(islice(points, _POINTS)):
         if _differs(written, true, point):
             return Outcome(False, _witness(point, exactly(written), true))
-        if tried == 1 and _is_identical(exactly(written), true, facts):
+        if tried == 1 and is_identical(exactly(written), true, facts):
             return Outcome(True)
     return Outcome(
-        _is_identical(exactly(written), true, facts) or _is_rounded(written, true) or None
+        is_identical(exactly(written), true, facts) or _is_rounded(written, true) or None
     )
 
 
@@ -91,12 +91,13 @@ def _is_rounded(written: Expr, true: Expr) -> bool:
     return sign_at(Abs(gap, evaluate=False) - _slack(written) / 2, {}) in (-1, 0)
 
 
-def _is_identical(written: Expr, true: Expr, facts: Sequence[Basic]) -> bool:
+def is_identical(written: Expr, true: Expr, facts: Sequence[Basic]) -> bool:
+    """Return whether two values are proved equal, case by case or through their squares."""
     solved, others = solved_equalities(facts)
     written, true = written.xreplace(solved), true.xreplace(solved)
     if isinstance(written, Piecewise) and isinstance(true, Piecewise):
         return len(written.args) == len(true.args) and all(
-            _is_identical(a.expr, b.expr, others) and same_condition(a.cond, b.cond, others).agrees
+            is_identical(a.expr, b.expr, others) and same_condition(a.cond, b.cond, others).agrees
             for a, b in zip(written.args, true.args, strict=True)
         )
     if vanishes(written - true, others):
@@ -133,6 +134,15 @@ def same_condition(written: Basic, true: Basic, facts: Sequence[Basic]) -> Outco
             )
     both = implies(exactly(written), true, facts) and implies(true, exactly(written), facts)
     return Outcome(both or None)
+
+
+def strictly(condition: Basic) -> Basic:
+    """Return a condition without its boundary."""
+    if isinstance(condition, And | Or):
+        return condition.func(*map(strictly, condition.args))
+    if isinstance(condition, Eq):
+        return S.false
+    return getattr(condition, "strict", condition)
 
 
 def _relations(condition: Basic) -> set[Any]:

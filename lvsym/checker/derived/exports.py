@@ -3,7 +3,7 @@
 import json
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, reduce
 from typing import Any
 
 from sympy import Basic, Derivative, Eq, Float, Lambda, Rational, Subs, Symbol, Tuple
@@ -12,6 +12,7 @@ from sympy.core.function import AppliedUndef
 from lvsym.checker.derived.comparison import Outcome, same_condition, same_value
 from lvsym.checker.derived.literal import Literal, Words, words_of
 from lvsym.checker.derived.results import derived, premises
+from lvsym.checker.judging.context import spelling_of
 from lvsym.checker.judging.finding import Finding, undecided
 from lvsym.checker.meaning.points import stars_in
 from lvsym.checker.meaning.reading import Unclear
@@ -19,7 +20,10 @@ from lvsym.checker.meaning.scope import Scope
 from lvsym.checker.passages import Display
 from lvsym.checker.syntax.statements import Spelling
 from lvsym.checker.syntax.tokens import Unreadable
+from lvsym.checker.syntax.vocabulary import WORDS
+from lvsym.errors import LvsymError
 from lvsym.model.core import Delay, Model
+from lvsym.model.names import GREEK_NAMES, name_parts
 from lvsym.printing.arrange import decimal
 from lvsym.printing.blocks import Equation
 from lvsym.printing.latex import to_latex
@@ -50,7 +54,9 @@ class Section:
         """Names of several letters, the topic's among them, are each one letter."""
         sides = [side for e in self.equations for side in (e.left, e.right) if side is not None]
         symbols = {*self.model.symbols.values()}.union(*(side.atoms(Symbol) for side in sides))
-        return Spelling(frozenset(x.name for x in symbols) - {"tr", "det", "CV", "SD", "Corr"})
+        own = spelling_of(self.model)
+        stems = {name_parts(x.name)[0] for x in symbols} - {*GREEK_NAMES, *WORDS}
+        return Spelling(own.names | stems, own.aliases)
 
     @cached_property
     def words(self) -> Words:
@@ -67,10 +73,14 @@ class Section:
             left, right = each.left, plain(each.right)
             if type(left) is Symbol and left not in self.model.species and not right.is_Matrix:
                 value = value.xreplace({left: right})
-            elif isinstance(left, AppliedUndef) and each.relation == ":=" and not right.is_Matrix:
-                if all(argument.is_Symbol for argument in left.args) and not right.has(Statistic):
-                    value = value.replace(left.func, Lambda(left.args, right))
+            elif each.relation == ":=" and _is_function(left, right):
+                value = value.replace(left.func, Lambda(left.args, right))
         return value
+
+
+def _is_function(left: Any, right: Any) -> bool:
+    is_call = isinstance(left, AppliedUndef) and all(x.is_Symbol for x in left.args)
+    return is_call and not (right.is_Matrix or right.has(Statistic))
 
 
 @lru_cache(maxsize=64)
@@ -81,13 +91,24 @@ def _section(model: Model, topic: str, text: str) -> Section:
         options = None
     if not isinstance(options, dict):
         raise Unclear(f"the options of the topic {topic} are not a JSON object")
+    calls = options.pop("then", ())
     try:
-        result = derived(model, topic, **options)
-    except (TypeError, AttributeError):
-        if not options:
+        result = reduce(_transformed, calls, derived(model, topic, **options))
+    except LvsymError as error:
+        raise Unclear(f"the topic {topic} gives no result: {error}") from None
+    except (TypeError, AttributeError, ValueError):
+        if not (options or calls):
             raise
         raise Unclear(f"the options of the topic {topic} are not of the right kinds") from None
     return Section(result, tuple(step for step in result.steps if isinstance(step, Equation)))
+
+
+def _transformed(result: Result, call: Sequence[Any]) -> Result:
+    """Repeat a call that was made on the result before it was exported."""
+    method, *arguments = call
+    if method not in ("subs", "limit", "sensitivity"):
+        raise Unclear(f"a result has no transformation '{method}'")
+    return getattr(result, method)(*arguments)
 
 
 def judged_export(

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from functools import cache
 
+from lvsym.checker.derived.claims import judged_claim, named_quantity
 from lvsym.checker.judging.finding import Finding, Quantity
 from lvsym.checker.meaning.evaluation import Evaluation
 from lvsym.checker.meaning.scope import Scope
@@ -20,8 +21,10 @@ def exported(display: Display, scope: Scope) -> Finding | None:
 
 
 def quantity(r: Evaluation, left: Node) -> Quantity | None:
-    return None
+    """Say what the free name on the left of an equation stands for."""
+    return named_quantity(r, left)
 
 
 def claim(r: Evaluation, statements: Sequence[Statement]) -> Finding | None:
-    return None
+    """Judge a display that its sentence makes a claim about a derived quantity."""
+    return judged_claim(r, statements)

@@ -190,10 +190,17 @@ class Literal:
             bases = [last, last.args[0]] if last.kind in ("sup", "factorial") else [last]
             for base in bases:
                 if (word := self.words.get((*keys[: size - 1], base.key))) is not None:
+                    if base is not last and word.is_Symbol and _is_count(last):
+                        word, base = word ** int(last.args[1].text), last
                     letter = Node("letter", self._letter(word), (), factors[0].start, base.end)
                     powers = map(self._with_words, last.args[1:])
                     return (letter if base is last else replace(last, args=(letter, *powers))), size
         return None
+
+
+def _is_count(power: Node) -> bool:
+    """Whether the exponent is a whole number that a count of individuals may be."""
+    return power.kind == "sup" and power.args[1].text.isdecimal() and len(power.args[1].text) < 8
 
 
 def _split(tokens: list[Token], kind: str) -> tuple[list[list[Token]], list[Token]]:

@@ -1,0 +1,226 @@
+"""Statements that a sentence turns into claims about a derived quantity."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from sympy import Float, Mul, S
+
+from lvsym.checker.derived import oscillations, thresholds
+from lvsym.checker.derived.answering import chosen, held
+from lvsym.checker.derived.characteristic import equation_for_roots
+from lvsym.checker.derived.langevin import judged_ito
+from lvsym.checker.derived.laws import of_averages
+from lvsym.checker.derived.properties import claimed_property
+from lvsym.checker.derived.question import Answer, Question, Value
+from lvsym.checker.derived.table import answers, doubt_of
+from lvsym.checker.judging.context import has_two_signs
+from lvsym.checker.judging.equality import compared
+from lvsym.checker.judging.finding import Finding, Quantity, gravest, undecided
+from lvsym.checker.judging.naming import name_of
+from lvsym.checker.meaning.evaluation import Evaluation
+from lvsym.checker.meaning.reading import Decimal, Unclear
+from lvsym.checker.meaning.scope import Definition
+from lvsym.checker.meaning.written import written
+from lvsym.checker.syntax.statements import Statement
+from lvsym.checker.syntax.tree import Node, product
+from lvsym.printing.latex import to_latex
+
+_AT_THE_THRESHOLD = (
+    r"\b(?:hopf(?: bifurcation| point| threshold)?|(?:loses|loss of) (?:its )?stability|stability is lost)"
+    r"(?: (?:occurs|happens|takes place|is|lies|appears|is located|is reached))? (?:at|when|for|where)[ ,:]*$"
+)
+_OVER_AN_ORBIT = r"\btime[- ]averages?|\b(?:averag\w+|means?)\b.*\bover (?:a|one|any|each|every|the) (?:\w+ )?(?:period|cycle|orbit)"
+
+
+def named_quantity(r: Evaluation, left: Node) -> Quantity | None:
+    """Return what a free name stands for, where its sentence or its notation says."""
+    q = Question(r, left)
+    if (answer := _named(q)) is None:
+        return None
+    value = answer.values[0] if q.stated is None and not answer.doubt else _chosen(q, answer)
+    return Quantity(value.name, value.value, value.facts, value.approximation)
+
+
+def _named(q: Question) -> Answer | None:
+    """Return the answer for a name, raised to the power that the left side has."""
+    answer = answers(q)
+    if answer is None or not q.name.powers:
+        return answer
+    if len(q.name.powers) > 1 or q.name.powers[0] is None or not q.name.powers[0].key.isdigit():
+        return None
+    power = int(q.name.powers[0].key[:2])
+    values, rivals = ([v._replace(value=v.value**power) for v in group] for group in answer[:2])
+    return answer._replace(values=values, rivals=rivals, letters={})
+
+
+def _chosen(q: Question, answer: Answer) -> Value:
+    if q.stated is None:
+        raise Unclear(f"it may be {answer.values[0].name}, but has a symbol that is not known")
+    return chosen(q, answer, q.stated)
+
+
+def judged_claim(r: Evaluation, statements: Sequence[Statement]) -> Finding | None:
+    """Judge a display that holds nothing but claims, or one that is refuted."""
+    whole = Question(r, statements[0].sides[0])
+    if found := claimed_property(whole, statements) or judged_ito(whole, statements):
+        return found
+    findings, scope = [], r.scope
+    for statement in statements:
+        if (found := _of_one(replace(whole.aside(), scope=scope), statement)) is None:
+            break
+        findings.append(found)
+        for key, definition in found.defines.items():
+            scope = scope.defining(key, definition)
+    if len(findings) < len(statements) and all(each.verdict != "refuted" for each in findings):
+        return None
+    defines = {key: d for each in findings for key, d in each.defines.items()}
+    return replace(gravest(findings), defines=defines)
+
+
+def _of_one(r: Evaluation, statement: Statement) -> Finding | None:
+    if statement.provisos or not statement.relations or set(statement.relations) - {"=", "≈"}:
+        return None
+    signs = (1, -1) if has_two_signs(statement.sides) else (1,)
+    questions = [
+        Question(replace(r, sides=statement.sides, sign=k), statement.sides[0]) for k in signs
+    ]
+    findings = [_with_one_sign(q, statement.relations) for q in questions]
+    if None in findings:
+        return None
+    made = [finding for finding in findings if finding is not None]
+    return replace(gravest(made), defines={k: d for each in made for k, d in each.defines.items()})
+
+
+def _with_one_sign(q: Question, relations: Sequence[str]) -> Finding | None:
+    if (found := equation_for_roots(q)) is not None:
+        return found
+    if answer := _threshold(q) or _orbit_average(q) or of_averages(q):
+        return _chain(q, answer, relations)[0]
+    if (answer := _named(q)) is None or _is_a_series(q, answer, relations):
+        return None
+    found, value = _chain(q, answer, relations)
+    return replace(found, defines=_definition(q, value))
+
+
+def _is_a_series(q: Question, answer: Answer, relations: Sequence[str]) -> bool:
+    """A formula after an approximate sign may be the start of a series, which judging knows."""
+    is_free = (
+        name_of(q.r.scope, q.left, q.r.sides[1:]) and q.name.key() not in q.r.scope.definitions
+    )
+    is_exact = not any(v.approximation or v.value.has(Float) for v in answer.values)
+    is_formula = q.stated is not None and not q.stated.has(Decimal)
+    return bool(is_free) and is_exact and is_formula and relations[0] == "≈"
+
+
+def _definition(q: Question, value: Value | None) -> dict[str, Definition]:
+    """Give the name its true value, so that a slip does not spread; or none, if that is in doubt."""
+    powers = q.name.powers
+    base = q.name.node.args[0] if powers and q.name.node.kind == "sup" else q.name.node
+    left = product([base, *q.left.parts("product")[1:]])
+    if (name := name_of(q.r.scope, left, q.r.sides[1:])) is None:
+        return {}
+    true = None if value is None or value.value.has(Float) else value.value
+    if true is not None and powers:
+        true = true ** (S.One / q.r.scalar(powers[0]))
+    if has_two_signs(q.r.sides[1:]) and not has_two_signs([q.left]):
+        true = None
+    return {name.key.replace("±", "+-"[q.r.sign < 0]): name.definition(q.r, true)}
+
+
+def _chain(q: Question, answer: Answer, relations: Sequence[str]) -> tuple[Finding, Value | None]:
+    """Hold each side after the first against the quantity. Return that too, if it is settled."""
+    findings, settled = [], None
+    for step, side in enumerate(q.r.sides[1:], 1):
+        try:
+            found, settled = _side(q, answer, side, "≈" in relations[:step])
+        except Unclear as error:
+            found = undecided(error.cause, error.remedy)
+        is_step = len(relations) > 1 and found.verdict == "refuted"
+        findings.append(replace(found, step=step) if is_step else found)
+    if q.stated is None and len(answer.values) == 1 and not answer.doubt:
+        settled = settled or answer.values[0]
+    return gravest(findings), settled
+
+
+def _side(q: Question, answer: Answer, side: Node, is_approximate: bool) -> tuple[Finding, Value]:
+    r, stated = q.read(side)
+    own = {x: answer.letters[x.name] for x in r.unknown if str(x) in answer.letters}
+    if strangers := r.unknown - q.r.variables - own.keys():
+        raise Unclear(f"read as {answer.values[0].name}: unknown symbol {min(map(str, strangers))}")
+    stated = stated.xreplace(own)
+    is_loose = is_approximate and not stated.has(Decimal)
+    if is_loose and not answer.values[0].approximation:
+        answer = answer._replace(doubt=answer.doubt or "it is written as an approximation")
+    value = chosen(q, answer, stated)
+    if value.value.has(Float):
+        found = held(q, value, stated)
+    else:
+        found = compared(r, value.value, stated, value.facts)
+    if found.holds and (value.approximation or is_loose):
+        found = replace(found, verdict="approximation")
+    if found.verdict == "refuted" and found.correct is None and not stated.has(Decimal):
+        found = replace(found, correct=to_latex(value.value, q.model))
+    return found.read_as(value.name, value.approximation and f"by {value.approximation}"), value
+
+
+def _threshold(q: Question) -> Answer | None:
+    """Answer for ``b = ...`` or ``a T = ...``, where the sentence says that stability is lost."""
+    sentence, model = q.r.sentence, q.model
+    is_after = sentence.says(r"\b(?:at|when) @,? which is (?:the|a) hopf")
+    if (
+        not (sentence.leads_with(_AT_THE_THRESHOLD) or is_after)
+        or q.r.latex.count("=") > len(q.r.sides) - 1
+    ):
+        return None
+    names = [written(factor) for factor in q.left.parts("product")]
+    if not all(name.letter for name in names):
+        return None
+    left = q.aside().scalar(q.left)
+    lags = thresholds.lags(model)
+    own = [p for p in Mul.make_args(left) if p in model.parameters and (p in lags or not lags)]
+    if (
+        not own
+        or not left.free_symbols <= set(model.parameters)
+        or q.stated is None
+        or q.stated.has(own[0])
+    ):
+        return None
+    if not (lags or sentence.says(r"\bhopf")):
+        return None
+    answer = (thresholds.critical_delay if lags else thresholds.hopf_threshold)(q, own[0])
+    if answer is None:
+        return None
+    values, rivals = (
+        [v._replace(value=left.xreplace({own[0]: v.value})) for v in group] for group in answer[:2]
+    )
+    return answer._replace(values=values, rivals=rivals, doubt=doubt_of(q) or answer.doubt)
+
+
+def _orbit_average(q: Question) -> Answer | None:
+    """Answer for a bar, angle brackets or ``(1/T) int_0^T ... dt`` on a product of species."""
+    factors, name = q.left.parts("product"), q.name
+    if len(factors) > 4 and factors[0].kind == "fraction" and written(factors[1]).letter == "\\int":
+        above, below = factors[0].args
+        ends = written(factors[1])
+        is_mean = above.key == "1" and ends.subscript == "0" and list(ends.powers) == [below]
+        inside = (
+            product(factors[2:-2])
+            if is_mean and factors[-1].key == "t" and q.hints(r"\b(?:period|cycle|orbit)")
+            else None
+        )
+    elif len(factors) == 1 and q.says(_OVER_AN_ORBIT) and not name.powers:
+        inside = (
+            name.base.args[0]
+            if name.bracket("<")
+            else q.left.args[0]
+            if q.left.kind == "accent" and name.accent == "bar"
+            else None
+        )
+    else:
+        return None
+    value = q.aside().scalar(inside) if inside else S.One
+    if not set(Mul.make_args(value)) <= set(q.model.species):
+        return None
+    if q.left.kind == "product" and len(q.r.sides) == 2 and q.stated is None:
+        return None
+    return oscillations.orbit_average(q, value)._replace(doubt=doubt_of(q))

@@ -1,0 +1,171 @@
+"""Frequency, period, damping and phase of oscillations, and averages over a closed orbit."""
+
+from collections.abc import Callable
+from contextlib import suppress
+
+from sympy import Eq, Expr, Gt, S, pi, sqrt
+
+from lvsym.algebra.normal_form import factored
+from lvsym.checker.derived.question import (
+    Answer,
+    Question,
+    Value,
+    at_each_point,
+    value_of,
+    values_of,
+)
+from lvsym.checker.meaning.reading import Unclear
+from lvsym.model.core import Delay
+
+ONSET = r"\b(?:hopf|bifurcat\w+|onset|threshold|critical|cross\w*|imaginary|boundary of stab\w+)\b"
+_SMALL = (
+    r"\b(?:small|linear\w*|near\w*|close to|damp\w+|eigenvalues?|spiral\w*|focus|perturb\w+|"
+    r"deviations?|approach\w*|natural|harmonic)\b"
+)
+_MODE = r"(?:_\d+)?"
+
+
+def _is_delayed(q: Question) -> bool:
+    return any(e.has(Delay) for e in q.model.expressions)
+
+
+def _real(value: Value) -> Value:
+    """Add to the facts of a frequency that it is real."""
+    square = factored(value.value**2)
+    return (
+        value._replace(facts=(*value.facts, Gt(square, 0)))
+        if square.is_rational_function()
+        else value
+    )
+
+
+def _angular(q: Question, at: dict[str, str]) -> Answer:
+    """Return the frequency at the onset of oscillations, or else that of the linearisation."""
+    if _is_delayed(q):
+        result = q.topic("delays", **at)
+        found = value_of(result, "omega", "the frequency at the critical delay")
+        doubt = "" if q.hints(ONSET) else "with a delay, only the frequency at onset is known"
+        return Answer(
+            [found._replace(facts=(*found.facts, result.get("when", S.true)))], doubt=doubt
+        )
+    if q.says(r"\b(?:hopf|bifurcat\w+|onset|threshold)\b"):
+        return _at_hopf(q, at)
+    result = q.topic("linear_solution", **at)
+    damped = [
+        _real(v) for v in values_of(result, "omega" + _MODE, "the frequency of small oscillations")
+    ]
+    rivals = []
+    if "damping" in result and result["damping"] != 0:
+        natural = value_of(result, "damping", "the natural frequency, without damping")
+        natural = _real(
+            natural._replace(value=sqrt(factored(natural.value**2 + result["omega"] ** 2)))
+        )
+        damped, rivals = (
+            ([natural], damped) if q.says(r"\b(?:natural|undamped)\b") else (damped, [natural])
+        )
+    if q.hints(ONSET):
+        with suppress(Unclear):
+            rivals += _at_hopf(q, at).values
+    if not q.hints(_SMALL) and not rivals:
+        damped = [value._replace(approximation="small oscillations") for value in damped]
+    return Answer(damped, rivals)
+
+
+def _at_hopf(q: Question, at: dict[str, str]) -> Answer:
+    """The frequency may be written in all the parameters, so the threshold is one of its facts."""
+    result = q.topic("hopf", **at)
+    found = value_of(result, "omega", "the frequency at the Hopf bifurcation")
+    if "threshold" not in result:
+        return Answer([found], doubt="the threshold has no closed form")
+    p = next(p for p in q.model.parameters if result.get(f"threshold[{p}]") == result["threshold"])
+    on_it = (result["when"], Eq(p, result["threshold"]))
+    return Answer([found._replace(facts=(*found.facts, *on_it))])
+
+
+def _converted(q: Question, word: str, function: Callable, *others: tuple[str, Callable]) -> Answer:
+    found = at_each_point(q, lambda at: _angular(q, at))
+
+    def each(values: list[Value], word: str, function: Callable) -> list[Value]:
+        return [v.mapped(v.name.replace("frequency", word, 1), function) for v in values]
+
+    values, rivals = (each(list(group), word, function) for group in (found.values, found.rivals))
+    rivals += [v for other in others for v in each(list(found.values), *other)]
+    return found._replace(values=values, rivals=rivals)
+
+
+def frequency(q: Question) -> Answer:
+    """``f`` and ``nu`` count cycles in a unit of time, and other letters radians."""
+    angular = ("angular frequency", lambda omega: omega)
+    cycles = ("frequency in cycles", lambda omega: omega / (2 * pi))
+    is_angular = q.says(r"\b(?:angular|circular)\b")
+    if q.name.stem in ("f", "nu") and not is_angular:
+        return _converted(q, *cycles, angular)
+    return _converted(q, *angular, *([] if is_angular or q.name.stem == "omega" else [cycles]))
+
+
+def period(q: Question) -> Answer | None:
+    """``T = 2 pi / omega``. The period of a large orbit, as a series or an integral, is not this."""
+    if q.arguments or any({"\\int", "\\oint"} & side.letters for side in q.r.sides):
+        return None
+    answer = _converted(q, "period", lambda omega: 2 * pi / omega)
+    return answer._replace(letters={"omega": 2 * pi / answer.values[0].value})
+
+
+def damping(q: Question) -> Answer:
+    """The amplitude falls as ``exp(-gamma t)``. Its time is ``1/gamma``; its ratio ``gamma/|s|``."""
+
+    def at_point(at: dict[str, str]) -> Answer:
+        result = q.topic("linear_solution", **at)
+        rates = values_of(result, "damping" + _MODE, "the damping rate")
+        if "omega" in result:
+            rates = [v._replace(facts=_real(value_of(result, "omega", "")).facts) for v in rates]
+        if q.says(r"\b(?:damping|decay|relaxation|return) time"):
+            return Answer([v.mapped("the damping time", lambda g: 1 / g) for v in rates if v.value])
+        if q.says(r"\bdamping ratio"):
+            omega = value_of(result, "omega", "the damping ratio").value
+            return Answer(
+                [
+                    rates[0].mapped(
+                        "the damping ratio", lambda g: g / sqrt(factored(g**2 + omega**2))
+                    )
+                ]
+            )
+        rivals = [v.mapped("the real part of the eigenvalue", lambda g: -g) for v in rates]
+        rivals += [
+            v.mapped("the coefficient of friction, twice the rate", lambda g: 2 * g) for v in rates
+        ]
+        return Answer(
+            rates, rivals[: len(rates) * (1 if q.says(r"\b(?:damping|decay) rate") else 2)]
+        )
+
+    return at_each_point(q, at_point)
+
+
+def phase_lag(q: Question) -> Answer:
+    """The angle by which the second species follows the first."""
+
+    def at_point(at: dict[str, str]) -> Answer:
+        result = q.topic("linear_solution", **at)
+        lag = value_of(result, "phase_lag", "the phase lag of the second species")
+        omega = _real(value_of(result, "omega", "the frequency"))
+        lag = lag._replace(facts=omega.facts)
+        others = {
+            "the lag of the first species": lambda phi: -phi,
+            "the lag of the first species, plus a turn": lambda phi: 2 * pi - phi,
+            "the lag in time": lambda phi: phi / omega.value,
+            "the lag in cycles": lambda phi: phi / (2 * pi),
+            "the lag in degrees": lambda phi: phi * 180 / pi,
+        }
+        return Answer([lag], [lag.mapped(*pair) for pair in others.items()])
+
+    return at_each_point(q, at_point)
+
+
+def orbit_average(q: Question, product: Expr) -> Answer:
+    """Return the average over a closed orbit of a species, or of a product of species."""
+    result = q.topic("period")
+    names = {
+        "*".join(sorted(key[8:-1].split("*"))): key for key in result if key.startswith("average[")
+    }
+    key = names.get("*".join(sorted(str(product).split("*"))), "")
+    return Answer([value_of(result, key, f"the average of {product} over a closed orbit")])
