@@ -13,11 +13,14 @@ _WIDEST_CUT = 3000
 _UNSETTLED = "the iteration for the quasi-stationary law did not settle, and there may be none"
 
 
-def require_solvable(chain: Chain, most: int) -> None:
-    """Refuse a chain whose factors would not fit: they are dense on a cut across the box."""
+def require_solvable(chain: Chain, most: int, room: float = 1.0) -> None:
+    """Refuse a chain whose factors would not fit: they are dense on a cut across the box.
+
+    ``room`` is the factor by which the cut has yet to grow.
+    """
     size = len(chain.states)
     cut = size // (np.ptp(chain.states, axis=0).max() + 1)
-    if cut > min(_WIDEST_CUT, 4 * most**0.5):
+    if room * cut > min(_WIDEST_CUT, 4 * most**0.5):
         raise TooLarge(
             f"the box {chain.box.described(chain.model)} has {size:,} states, too many for a "
             f"sparse solve in {len(chain.box.free)} dimensions; use a smaller box, or simulate"

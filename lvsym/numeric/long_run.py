@@ -157,7 +157,10 @@ def _settled(
     while True:
         try:
             chain = reachable(model, box, most, stop)
-            require_solvable(chain, most)
+            leaking = np.flatnonzero(chain.leaks.sum(axis=0)).tolist()
+            faces = [f for f in leaking if box.grown([f]) != box]
+            # The first box is a guess that has to grow, so a slow solve on it would be in vain.
+            require_solvable(chain, most, 1 if before else box.grown(faces).size / box.size)
         except TooLarge as error:
             if before is None:
                 raise
@@ -174,8 +177,6 @@ def _settled(
             escaping = _absorbed(chain)[1]  # the law keeps off the edge, but the way to it may not
             blocked = escaping * (escaping > _SETTLED)
         law = Law(model, box, chain.states, p, float(blocked.sum()), 0.0, chain.cut_off(p))
-        leaking = np.flatnonzero(chain.leaks.sum(axis=0)).tolist()
-        faces = [f for f in leaking if box.grown([f]) != box]
         if not faces:
             return law, rate
         moved = before is not None and all(box.end(f) != before[0].box.end(f) for f in faces)

@@ -44,6 +44,15 @@ class Law:
     error: float = 0.0
     warnings: tuple[str, ...] = ()
 
+    @property
+    def extent(self) -> str:
+        """The number of states, and the range of each species in them."""
+        ends = zip(
+            self.model.species, self.states.min(axis=0), self.states.max(axis=0), strict=True
+        )
+        ranges = ", ".join(f"{x} = {low}..{high}" for x, low, high in ends)
+        return f"the {len(self.states):,} states within {ranges}"
+
     def expectation(self, f: Expr | Callable[[np.ndarray], Any]) -> Any:
         """Return ``E f``, for a formula in the species or a function of ``[species, state]``."""
         counts = self.states.T.astype(float)

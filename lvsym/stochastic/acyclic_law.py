@@ -1,6 +1,7 @@
 """The law in time of a chain without cycles: its closed forms by name, and their numbers."""
 
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import comb, inf, prod
@@ -8,7 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 from flint import arb, ctx
-from sympy import Expr, Rational, Symbol
+from sympy import Expr, Rational, Symbol, count_ops
 
 from lvsym.algebra.function_field import TooLong
 from lvsym.algebra.limits import DEFAULT_SECONDS, within
@@ -16,6 +17,7 @@ from lvsym.errors import LvsymError, NotApplicable, OutOfTime
 from lvsym.model.conservation import reduction
 from lvsym.model.core import TIME, Model
 from lvsym.model.fresh import fresh_symbol
+from lvsym.model.values import sign_assumptions
 from lvsym.numeric.box import start_of
 from lvsym.numeric.functions import given_values
 from lvsym.numeric.reachable import TooLarge
@@ -110,6 +112,16 @@ class AcyclicLaw(LawValues):
 
     def _closed_form(self, weights: dict[int, int]) -> Expr:
         return self.solution.expression(self.solution.combined(weights))
+
+    def while_short(self, names: Iterable[str], longest: int) -> dict[str, Expr]:
+        """Return closed forms, up to the first that has more than ``longest`` operations."""
+        found = {}
+        with suppress(NotApplicable):
+            for name in names:
+                if count_ops(value := self[name]) > longest:
+                    break
+                found[name] = value
+        return found
 
     def function(self, name: str) -> Callable[..., Any]:
         """Return the numbers of one name, or of ``P``, as a function of time and the parameters."""
@@ -233,6 +245,8 @@ def acyclic_law(kind: type[L], model: Model, events: int | None, hint: str, many
         raise NotApplicable(f"it needs a chain that never returns to a state; {hint}")
     if not chain.complete:
         most = _SEARCHED if events is None else MOST_LISTED
+        if sign_assumptions(chain.model):
+            many += "; if a rate vanishes only at certain values, set them"
         raise NotApplicable(f"the chain has over {most:,} states, too many for formulas; {many}")
     return replace(law, small=len(chain.states) <= _QUICK)
 

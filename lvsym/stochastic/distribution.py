@@ -60,8 +60,8 @@ def distribution(
     page = law_page(law, "The law at one time")
     method = "by integration, as a rate depends on time" if _timed(model) else "by uniformisation"
     page.say(
-        f"The master equation was solved {method}, on the {len(law.states):,} states within ",
-        *(f"{law.box.described(model)}. At ", Eq(TIME, t, evaluate=False), ":"),
+        f"The master equation was solved {method}, on {law.extent}. At ",
+        *(Eq(TIME, t, evaluate=False), ":"),
     )
     values = show_numbers(page, law, show, partial(_left, model, t))
     bound = 1.1 * (law.lost + law.error)  # so that rounding it cannot make it too small

@@ -3,11 +3,12 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
+from itertools import islice
 from math import inf
 from typing import Any
 
 import numpy as np
-from sympy import Expr, Mul, S, Symbol, Tuple, count_ops
+from sympy import Expr, Mul, S, Symbol, Tuple
 
 from lvsym.algebra.function_field import lowest_terms
 from lvsym.algebra.limits import DEFAULT_SECONDS
@@ -78,6 +79,8 @@ class FinalLaw(AcyclicLaw):
         return {i: w for i, w in super()._weights(f).items() if i in self.ends}
 
     def _closed_form(self, weights: dict[int, int]) -> Expr:
+        if len(weights) == len(self.ends) and len(set(weights.values())) == 1:
+            return S(max(weights.values()))  # the chain is certain to end
         total = self.solution.visits(weights)
         return Mul(*self.solution.numbers.parts(total)) if total else S.Zero
 
@@ -119,17 +122,21 @@ def _show_first(page: Derivation, law: FinalLaw) -> list[str]:
             "the option numbers gives them at the model's values."
         )
         return []
-    ends, shown, unknowns = law.ends, [], len(law.chain.terms)
-    for i, name in list(ends.items())[:_SHOWN]:
-        if len(law.solution.unsolved([i])) > _MOST_SOLVED_AT_ONCE // max(unknowns - 2, 1):
-            break
-        if count_ops(value := law[name]) > _LONGEST_SHOWN:
-            break
-        page.show(name, _left(page.model, law.queries(name)[name]), value)
-        shown.append(name)
+    ends, shown = law.ends, law.while_short(islice(_near_ends(law), _SHOWN), _LONGEST_SHOWN)
+    for name, query in law.queries(list(shown)).items():
+        page.show(name, _left(page.model, query), shown[name])
     if len(shown) < len(ends):
         page.say(f"All {len(ends)} last states are there by name, such as {ends[max(ends)]}.")
-    return shown
+    return list(shown)
+
+
+def _near_ends(law: FinalLaw) -> Iterator[str]:
+    """Yield the last states while few states lead to them, and fewer if there are many symbols."""
+    most = _MOST_SOLVED_AT_ONCE // max(len(law.chain.terms) - 2, 1)
+    for i, name in law.ends.items():
+        if len(law.ends) > 1 and len(law.solution.unsolved([i])) > most:
+            return
+        yield name
 
 
 def _in_numbers(model: Model, show: Sequence[str] | None) -> Result:
@@ -149,8 +156,8 @@ def _check(
         raise NotApplicable("the chain is too large for a sparse solve")
     if truth.warnings and result.exact:
         raise NotApplicable("at these values a rate turns negative, against the assumptions")
-    whole = not result.exact or len(law.chain.states) <= _MOST_SOLVED_AT_ONCE
-    names = dict.fromkeys([*shown, *(law if whole else ())]) or [next(iter(law))]
+    others = law.while_short(_near_ends(law), 1000) if result.exact else law
+    names = dict.fromkeys([*shown, *others]) or [next(iter(law))]
     found = [number(result[name], trial.model) for name in names]
     expected = np.array([law.query(n).number(truth.states, truth.probabilities) for n in names])
     scale = np.maximum(np.abs(expected), 1e-2)

@@ -28,6 +28,7 @@ from lvsym.stochastic.severo import Severo
 
 _SHOWN, _LONGEST_SHOWN, _BRIEF = 6, 70, 30
 _AGAINST = "the master equation by uniformisation"
+_LONGEST_CHECKED = 600
 _IN_NUMBERS = "the topic 'distribution' gives numbers"
 _LARGEST_MATRIX, _LARGEST_TABLE = 200, 20
 _COUNT_EVENTS = "give events, the most events to follow, for a series that says what it leaves out"
@@ -106,9 +107,7 @@ def _show_first(page: Derivation, law: AcyclicLaw) -> list[str]:
     """Display the first few states, as far as they are short."""
     shown, brief = [], law.small and (law.events is None or len(law.chain.states) <= _BRIEF)
     names = list(law) if law.small else []
-    for name in names[:_SHOWN] if brief else ():
-        if count_ops(value := law[name]) > _LONGEST_SHOWN:
-            break
+    for name, value in law.while_short(names[: _SHOWN * brief], _LONGEST_SHOWN).items():
         _show(page, law, name, value)
         shown.append(name)
     if not law.small and law.events is None:
@@ -164,6 +163,7 @@ def _show_matrices(page: Derivation, law: AcyclicLaw) -> None:
     page.say("By the numbers of the state and of the total rate, the coefficients other than 0 are")
     for (s, j), entry in sorted(c.todok().items()):
         page.define(f"C[{s + 1},{j + 1}]", Symbol(f"{letter}_{s + 1}_{j + 1}"), entry)
+    page.say("Each row gives one probability:")
 
 
 def _check(
@@ -195,7 +195,7 @@ def _check(
 
 def _affordable(law: AcyclicLaw) -> list[str]:
     if law.small:
-        return list(law)[: 40 if law.events is None else 8]
+        return list(law.while_short(list(law)[: 40 if law.events is None else 8], _LONGEST_CHECKED))
     return [] if law.box else list(map(state_name, law.first(_SHOWN).states[:_SHOWN]))
 
 

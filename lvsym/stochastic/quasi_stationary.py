@@ -90,10 +90,9 @@ def _explain(page: Derivation, law: Law, groups: Groups, edge: str) -> None:
         )
     else:
         page.say("Given that the chain has not come to a stop, its law tends to a limit.")
-    ranges = law.box.described(page.model)
     page.say(
         "It is the eigenvector of the master equation on the surviving states that decays most "
-        f"slowly, and was solved for on the {len(law.states):,} states within {ranges}."
+        f"slowly, and was solved for on {law.extent}."
         + (f" The last growth of the box changed it by {law.error:.0e}." * (0 < law.error < inf))
     )
     if law.error == inf:

@@ -66,6 +66,12 @@ def test_a_large_epidemic_is_minor_with_the_chance_of_a_branching_process():
     assert result.check(timeout=None).ok
 
 
+def test_a_chain_with_one_last_state_is_certain_to_reach_it():
+    jumps = "A -> B; a*A\nA -> C; b*A*C\nB -> C; c*B\nB -> ; d*A*B\nC -> ; e*C\nA -> ; f*A"
+    result = ended(lvsym.parse(f"{jumps}\nA = 3; B = 2; C = 2"))
+    assert (result["P[0,0,0]"], result["Var[A]"]) == (1, 0)
+
+
 def test_a_corrupted_probability_fails_its_check():
     result = ended(lvsym.load("sir"))
     named = {**result.named, "P[2,0,3]": result["P[2,0,3]"] * Rational(1001, 1000)}

@@ -119,6 +119,8 @@ def test_a_space_too_large_is_refused_with_its_size():
     text = "\n".join(f"{x} -> 2 {x}; 2*{x}\n{x} -> ; {x}^2/500\n{x} = 1000" for x in "AB")
     with pytest.raises(NotApplicable, match=r"has 1,\d{3},\d{3} states"):
         settled(text)
+    with pytest.raises(NotApplicable, match=r"states, too many for a sparse solve in 3 dimensions"):
+        settled(lvsym.load("endemic-sir"))
 
 
 @pytest.mark.slow
