@@ -38,6 +38,7 @@ def lotka_volterra(report: Report) -> None:
     report.value("2.5, type", report.show(lvsym.stability(model))["type"])
     invariants = report.show(lvsym.first_integral(model))
     report.value("2.3", invariants["V"])
+    report.value("2.12", str(invariants["Volterra"]))
     linear = report.show(lvsym.linear_solution(model))
     report.value("2.9, frequency", linear["omega"])
     report.value("2.9, phase lag", linear["phase_lag"])
