@@ -53,7 +53,8 @@ def colonies(
     differences = _read_differences(model, unequal, graph.numbers)
     given = [v for each in differences.values() for v in each.values() if v is not None]
     model = with_parameters(model, [*given, *{link.weight for link in graph.links}])
-    _refuse_clashes(model, [*model.species, *model.definitions], graph.numbers)
+    varying = [name for name, v in model.definitions.items() if v.has(*model.species, *differences)]
+    _refuse_clashes(model, [*model.species, *varying], graph.numbers)
 
     starts = [dict(model.initial) for _ in graph.numbers]
     values, local = dict(model.values), {}
@@ -263,7 +264,7 @@ def _assembled(
             for name, total in one.totals.items()
         },
         definitions={
-            in_colony(name, i): value.xreplace(rules[i])
+            in_colony(name, i) if value.has(*rules[i]) else name: value.xreplace(rules[i])
             for i in numbers
             for name, value in one.definitions.items()
         },

@@ -56,6 +56,12 @@ def test_a_colony_can_have_its_own_parameters_and_start():
     assert [model.initial[x] for x in model.species] == [1, 100, 2, 100]
 
 
+def test_a_definition_is_copied_only_if_it_differs_between_colonies():
+    one = lvsym.parse("K := r/c\nf := n/K\nn' = r*n*(1 - f)")
+    model = lvsym.colonies(one, "pair", migration={"n": 1})
+    assert {name.name for name in model.definitions} == {"K", "f_1", "f_2"}
+
+
 def test_the_file_the_flags_and_the_call_give_one_model(command, tmp_path):
     lines = ["layout chain 3", "migrate H: 4, 1", "migrate P: nu", "colony 2: lambda = 300, H = 50"]
     unequal = {"lambda": {2: 300}, "H": {2: 50}}
