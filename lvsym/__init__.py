@@ -38,6 +38,10 @@ def __getattr__(name: str) -> Any:
     else:
         raise AttributeError(f"module 'lvsym' has no attribute '{name}'")
     importlib.import_module("lvsym.model.core").Model._notebook_view = _model_markdown
+    if name in ("verify", "assert_verified"):
+        importlib.import_module(
+            "lvsym.checker.verification"
+        ).Verdicts._notebook_view = _verdicts_html
     globals()[name] = value
     return value
 
@@ -46,6 +50,12 @@ def _model_markdown(model: Any) -> str:
     from lvsym.printing.markdown_blocks import model_markdown
 
     return model_markdown(model)
+
+
+def _verdicts_html(verdicts: Any) -> str:
+    from lvsym.report.verdicts_html import verdicts_table
+
+    return verdicts_table(verdicts)
 
 
 def __dir__() -> list[str]:

@@ -85,3 +85,10 @@ def test_a_wrong_call_gets_a_message(call):
 
 def test_models_and_results_render_in_jupyter(noise):
     assert "$$" in noise._repr_markdown_() and r"\lambda" in noise.model._repr_markdown_()
+
+
+def test_a_limit_looks_inside_the_functions_that_a_result_names():
+    pair = lvsym.load("two-colonies")
+    noise = lvsym.linear_noise(pair)
+    mixed = noise.limit("nu", "oo").lambdify("Var[H_1]")()
+    assert mixed == pytest.approx(noise.lambdify("Var[H_1]")(nu=1e12), rel=1e-8)

@@ -53,6 +53,6 @@ def by_entries(equation: Equation) -> list[Block]:
     entries = [(i + 1, j + 1, value) for (i, j), value in sorted(equation.right.todok().items())]
     size = f"{equation.right.rows} by {equation.right.cols}"
     return [
-        Prose(("The matrix ", equation.left, f" is {size}, and its entries other than 0 are:")),
+        Prose((equation.left, f", a {size} matrix with these entries other than 0:")),
         Table(("row", "column", "entry"), tuple(entries)),
     ]

@@ -72,4 +72,6 @@ def model_blocks(model: Model) -> list[Block]:
         parts += [opening, *settings(values), ". "] if values else []
     if assumed := [*domain(model), *model.assumptions]:
         parts += ["Throughout, ", *listed(assumed), "."]
-    return [*blocks, Prose(tuple(parts))] if parts else blocks
+    blocks += [Prose(tuple(parts))] if parts else []
+    remarks = (warning.partition("\n")[0] for warning in model.warnings[:_MOST_SHOWN])
+    return [*blocks, *(Prose((f"Warning: {remark}",)) for remark in remarks)]

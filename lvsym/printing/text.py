@@ -90,7 +90,9 @@ class Text(StrPrinter):
 
     def _operand(self, expr: Expr) -> str:
         text = self._print(expr)
-        simple = expr.is_Symbol or expr.is_Function or (expr.is_Integer and expr >= 0)
+        simple = (
+            expr.is_Symbol or expr is S.Pi or expr.is_Function or (expr.is_Integer and expr >= 0)
+        )
         return text if simple and not text.endswith("*") else f"({text})"
 
     def _print_Delay(self, expr: Delay) -> str:
@@ -143,6 +145,40 @@ class Text(StrPrinter):
     _print_Or = _print_And
 
 
+class Display(Text):
+    """Writes the operators of calculus as they are spoken, where ``Formula`` has SymPy's calls."""
+
+    def _print_Piecewise(self, expr: Expr) -> str:
+        cases = (
+            self._print(value) + (" otherwise" if case is S.true else f" if {self._print(case)}")
+            for value, case in expr.args
+        )
+        return "{" + "; ".join(cases) + "}"
+
+    def _print_factorial(self, expr: Expr) -> str:
+        return f"{self._operand(expr.args[0])}!"
+
+    def _print_Subs(self, expr: Expr) -> str:
+        return f"[{self._print(At(expr.expr, zip(expr.variables, expr.point, strict=True)))}]"
+
+    def _print_Limit(self, expr: Expr) -> str:
+        f, x, end, _ = expr.args
+        return f"lim[{self._print(x)} -> {self._print(end)}] {self._factor(f)}"
+
+    def _print_Integral(self, expr: Expr) -> str:
+        *inner, (x, *ends) = expr.limits
+        f = expr.func(expr.function, *inner) if inner else expr.function
+        span = f", from {self._print(ends[0])} to {self._print(ends[1])}" if len(ends) == 2 else ""
+        return f"integral({self._factor(f)} d{self._print(x)}{span})"
+
+    def _print_Sum(self, expr: Expr) -> str:
+        spans = ("={}..{}".format(*map(self._print, ends)) for _, *ends in expr.limits)
+        indices = ", ".join(map("{}{}".format, map(self._print, expr.variables), spans))
+        return f"{type(expr).__name__.lower()}({self._print(expr.function)}, {indices})"
+
+    _print_Product = _print_Sum
+
+
 class Formula(Text):
     """Writes ``alpha*(H_star + P_star)/c``, which a program can read."""
 
@@ -166,7 +202,7 @@ class Formula(Text):
 
 def to_text(expr: Any, model: Model | None = None) -> str:
     """Return an expression as one line of text."""
-    return Text(model).doprint(expr)
+    return Display(model).doprint(expr)
 
 
 def prose_text(prose: Part, model: Model | None, space: str = " ") -> str:

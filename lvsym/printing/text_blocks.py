@@ -14,6 +14,7 @@ from lvsym.printing.text import prose_text, to_text
 
 _INDENT = "    "
 _TIE = "\u00a0"
+_BREAKS = re.compile(r"(?P<case>(?<=;) )|(?P<sign> (?=[-+<>] |[<>~:]?= |and |or ))|(?<![-+<>=]) ")
 
 
 def window_width() -> int:
@@ -58,20 +59,23 @@ def _equation(equation: Equation, model: Model, columns: int) -> list[str]:
 def _formula_lines(text: str, columns: int, first: str, rest: str) -> list[str]:
     """Break before a sign, in the fewest brackets possible, and failing that at any space."""
     lines, indent = [], first
-    depth = 0
     while len(indent) + len(text) > columns:
         room = columns - len(indent)
         places = [
-            (depth + text.count("(", 0, m.start()) - text.count(")", 0, m.start()), -m.start())
-            for m in re.finditer(r" (?=[-+<>] |[<>~:]?= |and |or )", text[: room + 4])
+            (text.count("(", 0, m.start()) - text.count(")", 0, m.start()) + _cost(m), -m.start())
+            for m in _BREAKS.finditer(text[: room + 4])
             if len(rest) - len(indent) + 4 < m.start() <= room
         ]
         cut = -min(places)[1] if places else text.rfind(" ", 1, room + 1)
         cut = cut if cut > 0 else room
-        depth += text.count("(", 0, cut) - text.count(")", 0, cut)
         lines.append(indent + text[:cut])
         text, indent = text[cut:].lstrip(), rest
     return [*lines, indent + text]
+
+
+def _cost(place: re.Match[str]) -> float:
+    """Return how bad a break is, as a depth of brackets."""
+    return {"case": -1, "sign": 0}.get(place.lastgroup or "", 1.5)
 
 
 def _aligned(cells: list[list[str]]) -> list[str]:

@@ -84,6 +84,7 @@ def sheet_json(sheet: Sheet) -> str:
         "model": {
             "name": model.name,
             "kind": model.kind,
+            "warnings": list(model.warnings),
             "species": data.of(model.species),
             "parameters": data.of(model.parameters),
             **{key: data.of(getattr(model, key)) for key in ("initial", "values", "fixed")},

@@ -60,6 +60,13 @@ def _gives_symbol(step: Any) -> TypeGuard[Equation]:
     return scalar and isinstance(step.left, Symbol) and step.relation in ("=", ":=", "approx")
 
 
+def _gives_function(step: Equation) -> bool:
+    """Whether it is a formula for ``f(x)``, as opposed to an average or a single value."""
+    general = isinstance(step.left, AppliedUndef) and any(a.is_Symbol for a in step.left.args)
+    at_start = general and any(a == 0 for a in step.left.args)
+    return general and not at_start and not step.right.atoms(Statistic)
+
+
 def explicit(value: Any, definitions: Mapping[Symbol, Expr]) -> Any:
     usable = {s: formula for s, formula in definitions.items() if not formula.has(s)}
     for _ in usable if isinstance(value, Basic) else ():
@@ -67,12 +74,13 @@ def explicit(value: Any, definitions: Mapping[Symbol, Expr]) -> Any:
     return value
 
 
-def implicit_symbols(result: Result, value: Expr) -> set[Symbol]:
-    """Return the symbols that may hide a dependence on the parameters, such as an implicit root."""
-    lefts = (s.left for s in result.steps if isinstance(s, Equation) and s.left is not None)
-    arguments = {a for left in lefts for f in left.atoms(AppliedUndef) for a in f.free_symbols}
+def implicit_symbols(result: Result, value: Expr) -> set[Expr]:
+    """Return what may hide a dependence on the parameters: an implicit root, a named function."""
+    equations = [s for s in result.steps if isinstance(s, Equation) and s.left is not None]
+    arguments = {a for s in equations for f in s.left.atoms(AppliedUndef) for a in f.free_symbols}
+    abbreviations = {s.left.func for s in equations if _gives_function(s)}
     in_options = re.findall(r"\w+", str([*result.options.values()]))
-    return {
+    return {f for f in value.atoms(AppliedUndef) if f.func in abbreviations} | {
         s
         for s in value.free_symbols - arguments
         if s.name not in result.model and s.name not in in_options and not isinstance(s, Statistic)
@@ -104,9 +112,11 @@ def add_changed(
         if _gives_symbol(step) and step.left in result.model.species:
             continue
         others = {s: formula for s, formula in definitions.items() if s != step.left}
-        new = _changed(explicit(plain(step.right), others), change)
+        # A topic may show a named function and keep the value written out.
+        right = explicit(result.named.get(step.name, plain(step.right)), others)
+        new = _changed(right, change)
         if _gives_symbol(step):
-            definitions[step.left] = explicit(plain(step.right), others)
+            definitions[step.left] = right
         if new is None or not isinstance(step.left, Expr):
             missing.append(step.left)
             continue
