@@ -69,9 +69,10 @@ def integral(model: Model, f: Expr) -> Expr:
                 closed += constant * (found - found.xreplace({TIME: S.Zero}))
     if not left:
         return closed
-    integrand = Add(*left)
+    constant, integrand = left[0].as_independent(TIME, as_Add=False)
+    constant, integrand = (constant, integrand) if len(left) == 1 else (S.One, Add(*left))
     s = fresh_symbol(model, "s", "u", "v", "w", avoid=integrand.atoms(Symbol), positive=True)
-    return closed + Integral(integrand.xreplace({TIME: s}), (s, 0, TIME))
+    return closed + constant * Integral(integrand.xreplace({TIME: s}), (s, 0, TIME))
 
 
 def _terms(e: Expr) -> Iterator[Expr]:

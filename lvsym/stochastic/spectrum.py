@@ -1,6 +1,6 @@
 """The topic ``spectrum``: power spectra of the fluctuations, and the peak of a quasi-cycle."""
 
-from functools import partial
+from functools import partial, reduce
 
 from sympy import (
     Add,
@@ -105,10 +105,18 @@ class _Response:
         total = sum(terms, field(0))
         if not total:
             return total, [field(1)], [field(1)]
-        (above, top), (below, bottom) = self._primitive(total.top), self._primitive(total.bottom)
+        # A leading coefficient off the diagonal has no sign, and may vanish at the model's values.
+        above, top = (self._monic if i == j else self._primitive)(total.top)
+        below, bottom = self._monic(total.bottom)
         return above / below, top, bottom
 
     def _primitive(self, polynomial: Polynomial) -> tuple[Ratio, list[Ratio]]:
+        """Take out the common factor of the coefficients."""
+        coefficients = self.field.coefficients(polynomial, self._s)
+        common = self.field.ratio(reduce(lambda p, q: p.gcd(q), (c.top for c in coefficients)))
+        return common, [c / common for c in coefficients]
+
+    def _monic(self, polynomial: Polynomial) -> tuple[Ratio, list[Ratio]]:
         """Take out the leading coefficient, as a coefficient of a power of ``omega``."""
         coefficients = self.field.coefficients(polynomial, self._s)
         leading = coefficients[-1] * (-1) ** ((len(coefficients) - 1) // 2)

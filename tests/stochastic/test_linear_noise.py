@@ -94,6 +94,7 @@ def test_with_several_roots_the_equilibrium_has_to_be_named():
         variance()
 
 
+@pytest.mark.slow
 def test_a_food_chain_in_time_is_a_sum_over_the_roots_of_a_cubic():
     model = lvsym.parse(FOOD_CHAIN)
     result = lvsym.noise_in_time(model.substituted(model.values))
@@ -162,6 +163,13 @@ def test_immigration_and_death_forgets_exponentially_and_has_a_lorentzian_spectr
     result = lvsym.spectrum(model)
     assert_identical(by_name(result["S[n]"], {"omega": 3}), 2 * nu / (mu**2 + 9))
     assert result.exact and not result["has peak[n]"]
+
+
+def test_a_cross_spectrum_is_defined_where_its_leading_term_vanishes():
+    text = "-> X; 2\nX -> ; X\n-> Y; 2\nY -> ; Y\n-> X + Y; a\nX -> Y; b*X\na = 3; b = 3/2"
+    result = lvsym.spectrum(lvsym.parse(text))
+    assert result["noise"][0, 1].subs(result.model.values) == 0
+    assert result.check().ok
 
 
 def test_a_spectrum_integrates_to_the_covariance():

@@ -110,6 +110,7 @@ def test_prey_of_predators_that_only_die_have_an_exact_mean():
     assert at(result, ["E[X]", "Var[X]", "Cov[X,Y]"], t=1) == pytest.approx(expected, rel=1e-10)
 
 
+@pytest.mark.slow
 def test_dietz_downton_in_time_agrees_with_the_master_equation():
     model = model_with("dietz-downton", X=3, Y=1, lambda_=2, alpha=0.5, beta=1.5)
     result, (means, covariance) = lvsym.moment_solution(model), SmallChain(model, 24).moments(0.9)

@@ -137,6 +137,7 @@ def test_derivative_matching_at_order_three_is_the_published_product():
     assert closed((4,)) == m[1] ** 4 * m[3] ** 4 / m[2] ** 6
 
 
+@pytest.mark.slow
 def test_a_higher_order_brings_the_normal_closure_nearer_to_the_chain():
     model = lvsym.parse("-> X; 20\n2 X -> ; X*(X - 1)/10\nX = 10")
     (mean,), _ = SmallChain(model, 60).moments(12)
@@ -145,6 +146,7 @@ def test_a_higher_order_brings_the_normal_closure_nearer_to_the_chain():
     assert errors[0] > 10 * errors[1] > 100 * errors[2]
 
 
+@pytest.mark.slow
 def test_the_closure_does_not_depend_on_the_kind_of_moment():
     model = lvsym.parse("-> X; 20\n2 X -> ; X*(X - 1)/10\nX = 10")
     results = [lvsym.moments(model, 3, kind, "derivative-matching") for kind in KINDS]
@@ -187,6 +189,7 @@ def test_a_saturating_rate_is_exact_inside_the_expectation_or_else_expanded():
     assert "Taylor expansion of order 3" in result.approximation
 
 
+@pytest.mark.slow
 def test_a_closed_holling_model_follows_the_chain_better_than_its_rate_equations():
     model = lvsym.parse(HOLLING)
     start = {"E[H]": 12, "E[P]": 8, "Var[H]": 0, "Var[P]": 0, "Cov[H,P]": 0}
