@@ -155,6 +155,10 @@ class _Field:
             return self._gamma(e.args[0])
         if e.func is sympy.Abs and e.args[0].is_real is not False:
             return self._modulus(e)
+        if e.func is sympy.KroneckerDelta:
+            gap = self.canonical(e.args[0] - e.args[1])
+            delta = sympy.KroneckerDelta(-gap if gap.could_extract_minus_sign() else gap, 0)
+            return self.of(delta) if delta.is_Integer else self._root(delta, S.One)
         if e.func in _REWRITTEN and not (rewritten := _REWRITTEN[e.func](*e.args)).has(S.NaN):
             return self.of(rewritten)
         if e.is_Function and all(isinstance(argument, Expr) for argument in e.args):

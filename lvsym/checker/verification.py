@@ -130,7 +130,7 @@ class _Walk:
             if isinstance(passage, Instruction):
                 self.scope = directed(self.scope, passage, self.folder)
             elif isinstance(passage, Inline):
-                self.scope = read_inline(self.scope, passage, self.scope.heading)
+                self.scope = read_inline(self.scope, passage)
             else:
                 finding = self._display(passage)
         except Exception:

@@ -11,7 +11,7 @@ from sympy import Add, Dummy, Expr, Matrix, Mul, Poly, S, Symbol, oo
 from lvsym.algebra.function_field import TooLong
 from lvsym.checker.judging.corrections import corrected
 from lvsym.checker.judging.equality import entries, equal
-from lvsym.checker.judging.finding import Finding, undecided
+from lvsym.checker.judging.finding import Finding
 from lvsym.checker.judging.ground import ground_of
 from lvsym.checker.judging.rounding import exactly
 from lvsym.checker.judging.witnesses import at_a_state
@@ -20,7 +20,7 @@ from lvsym.checker.meaning.cues import APPROXIMATIONS, Sentence
 from lvsym.checker.meaning.motion import moving_species
 from lvsym.checker.meaning.operators import entrywise
 from lvsym.checker.meaning.points import meant_points, starred
-from lvsym.checker.meaning.reading import Reading, Unclear
+from lvsym.checker.meaning.reading import Reading, Unclear, is_scalar
 from lvsym.model.conservation import reduction
 from lvsym.model.core import TIME, Delay, Model
 from lvsym.stochastic.closures import CLOSURES
@@ -40,10 +40,10 @@ def approximations_named(sentence: Sentence, directive: str, loosely: bool = Fal
     return [name for name, cue in APPROXIMATIONS.items() if said(cue)]
 
 
-def approximated(sides: Sides, named: list[str], guessing: bool = True) -> Finding | None:
+def approximated(sides: Sides, named: list[str], truth: Any = None) -> Finding | None:
     """Return an approximation that gives the relation, or a refutation by the one that is named."""
     refutations = []
-    for name in named or [NOISE, *CLOSURES, LINEAR] * guessing:
+    for name in named or [NOISE, *CLOSURES, LINEAR]:
         try:
             finding = {NOISE: _by_linear_noise, LINEAR: _to_first_order}.get(name, _by_closure)(
                 sides, name
@@ -55,7 +55,7 @@ def approximated(sides: Sides, named: list[str], guessing: bool = True) -> Findi
             reason = f"it is exactly what is obtained {title}"
             return replace(finding, verdict="approximation", reason=reason).read_as(title)
         refutations += [finding.read_as(title)] if finding and finding.verdict == "refuted" else []
-    if not named and guessing and (finding := _by_series(sides)):
+    if not named and (finding := _by_series(sides, truth)):
         return finding
     return refutations[0] if named and len(refutations) == len(named) else None
 
@@ -234,13 +234,14 @@ def _to_first_order(sides: Sides, name: str) -> Finding | None:
     return corrected(r, equal(r, left, right), left, right)
 
 
-def _by_series(sides: Sides) -> Finding | None:
+def _by_series(sides: Sides, truth: Any) -> Finding | None:
     """Whether the right side is the start of the left one's series in one of its letters."""
     try:
         r, left, right = _scalar_pair(sides)
     except Unclear:
         return None
     ground = ground_of(r, (left, right))
+    left = truth if is_scalar(truth) and not right.has(Mean) else left
     if left.has(Mean) or right.has(Mean) or right == 0:
         return None
     for x, small, words in _small_quantities(r, left):
@@ -262,9 +263,3 @@ def _small_quantities(r: Reading, e: Expr) -> Iterator[tuple[Symbol, Callable[[E
     for x in sorted(e.free_symbols, key=str)[:8]:
         yield x, lambda u: u, f"small {x}"
         yield x, lambda u: 1 / u, f"large {x}"
-
-
-NO_APPROXIMATION = undecided(
-    "it is not exact, and no approximation that is known gives it",
-    "name the one that is meant, as in '% lvsym: closure normal'",
-)

@@ -2,15 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import lru_cache
 
-from sympy import Dummy, Expr, Mul, S, Symbol, cancel, factorial
+from sympy import Dummy, Expr, Integral, Mul, S, Symbol, cancel, factorial
 
 from lvsym.checker.judging.ground import Ground
 from lvsym.checker.meaning.averages import Mean, count, counts_in, parts_of
 from lvsym.checker.meaning.motion import Later, general_start
 from lvsym.errors import LvsymError
-from lvsym.model.core import TIME
+from lvsym.model.core import TIME, Model
 from lvsym.printing.notation import mean as mean_symbol
+from lvsym.stochastic.generator import has_affine_rates
 from lvsym.topics import TOPICS
 
 _HIGHEST = 12
@@ -45,24 +47,60 @@ def proved_solution(ground: Ground, leaf: Expr) -> Expr | None:
             for x, value in known.start.items()
         ):
             continue
-        value = known.value.xreplace(rule)
-        if known.leaf == leaf:
-            return value
-        parts = parts_of(known.leaf) if isinstance(known.leaf, Mean) else None
-        if isinstance(leaf, Mean) and parts and parts.bases and not (parts.states or parts.powers):
-            letters = {x: Dummy(real=True) for x, z in parts.bases.items() if z.is_Symbol}
-            g = value.xreplace({parts.bases[x]: z for x, z in letters.items()})
-            if len(letters) == len(parts.bases):
-                if (found := from_generating_function(leaf, g, letters)) is not None:
-                    return found
+        if (
+            found := _from_solution(ground, known.leaf, known.value.xreplace(rule), leaf)
+        ) is not None:
+            return found
     return None
 
 
-def derived_moment(ground: Ground, leaf: Expr) -> Expr | None:
-    parts = parts_of(leaf) if isinstance(leaf, Mean) else None
-    if parts is None or parts.states or parts.bases or sum(parts.powers.values()) > 4:
+def _from_solution(ground: Ground, solved: Expr, value: Expr, leaf: Expr) -> Expr | None:
+    """A generating function gives moments and probabilities, and a general state any state."""
+    if solved == leaf:
+        return value
+    parts = parts_of(solved) if isinstance(solved, Mean) and isinstance(leaf, Mean) else None
+    if parts is None or parts.powers:
+        return None
+    if parts.states:
+        free = (pair for pair in parts.states.items() if pair[1] not in ground.whole_numbers)
+        state = {n: leaf.states.get(x, n) for x, n in free if n.is_Symbol}
+        fits = all(k.is_Integer for k in state.values()) and solved.xreplace(state) == leaf
+        return value.xreplace(state) if fits else None
+    if not all(z.is_Symbol and z not in ground.model.parameters for z in parts.bases.values()):
+        return None
+    letters = {x: Dummy(real=True) for x in parts.bases}
+    g = value.xreplace({parts.bases[x]: z for x, z in letters.items()})
+    return from_generating_function(leaf, g, letters)
+
+
+def derived(ground: Ground, leaf: Expr) -> Expr | None:
+    """Return what a topic gives for an expectation: a moment, or by the generating function."""
+    if not isinstance(leaf, Mean):
         return None
     model = replace(ground.model, initial=ground.start)
+    if (value := _derived_moment(ground, model, leaf)) is not None or not has_affine_rates(model):
+        return value
+    try:
+        g = _generating_function(model)
+    except (LvsymError, KeyError):
+        return None
+    letters = sorted(g.free_symbols - _names(ground), key=str)
+    if len(letters) != len(model.species) or g.has(Integral):
+        return None
+    own = {z: Dummy(real=True) for z in letters}
+    by_count = dict(zip(map(count, model.species), own.values(), strict=True))
+    return from_generating_function(leaf, g.xreplace(own), by_count) if len(own) < 10 else None
+
+
+@lru_cache(maxsize=16)
+def _generating_function(model: Model) -> Expr:
+    return TOPICS["pgf_solution"].derive(model)["G"]
+
+
+def _derived_moment(ground: Ground, model: Model, leaf: Mean) -> Expr | None:
+    parts = parts_of(leaf)
+    if parts is None or parts.states or parts.bases or sum(parts.powers.values()) > 4:
+        return None
     monomial = Mul(*(x ** parts.powers.get(count(x), 0) for x in model.species))
     try:
         result = TOPICS["moment_solution"].derive(model, order=max(sum(parts.powers.values()), 1))
@@ -85,6 +123,6 @@ def with_solutions(ground: Ground, e: Expr, derive: bool = False) -> Expr:
         leaf = Mean(each.f) if isinstance(each, Mean) else each.args[0] if timed else each
         value = proved_solution(ground, leaf) if time != S.Infinity else None
         if value is None and derive and time != S.Infinity:
-            value = derived_moment(ground, leaf)
+            value = derived(ground, leaf)
         rule[each] = each if value is None else value.xreplace({TIME: time})
     return e.xreplace(rule)

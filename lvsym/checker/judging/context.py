@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
+from lvsym.checker.judging.finding import Finding, undecided
 from lvsym.checker.meaning.cues import Sentence
 from lvsym.checker.meaning.evaluation import Evaluation
 from lvsym.checker.meaning.operators import NeedsDensity
@@ -45,6 +46,16 @@ class Context:
         if r.varying and "varying" not in fields:
             return self.evaluated(sides, **fields | {"varying": r.varying})
         return r, values
+
+    def doubted(self, finding: Finding) -> Finding:
+        """Nothing is refuted where the notes may be speaking of another case."""
+        doubt = self.doubt or self.scope.doubt
+        if finding.verdict != "refuted" or not doubt or self.scope.next_is == "claim":
+            return finding
+        return undecided(
+            f"it does not hold in the model as it stands, but {doubt}",
+            "state the case, as in '% lvsym: assume c = 0', or add '% lvsym: claim'",
+        )
 
     def within(self, scope: Scope) -> "Context":
         return replace(self, scope=scope)

@@ -10,7 +10,6 @@ from lvsym.checker.judging.context import Context, has_two_signs
 from lvsym.checker.judging.ground import solved_for
 from lvsym.checker.judging.naming import Name
 from lvsym.checker.meaning.averages import Mean, expanded
-from lvsym.checker.meaning.evaluation import Evaluation
 from lvsym.checker.meaning.motion import moving_species
 from lvsym.checker.meaning.operators import derivation
 from lvsym.checker.meaning.reading import Reading, Unclear
@@ -55,24 +54,24 @@ def with_definition(scope: Scope, key: str, definition: Definition) -> Scope:
     return scope
 
 
-def forgetting(scope: Scope, name: Name, latex: str) -> Scope:
-    return scope.defining(name.key, Definition(None, latex=latex))
+class Circular(Unclear):
+    """The name that is being defined stands on both sides."""
 
 
-def defined(context: Context, scope: Scope, name: Name, side: Node) -> tuple[Evaluation, Scope]:
+def defined(context: Context, scope: Scope, name: Name, side: Node) -> Scope:
     """Return the scope in which the name has the value of this side."""
     signs = (1, -1) if has_two_signs([name.w.node]) else (1,)
     for sign in signs:
         r, (value,) = context.evaluated([side], bound=name.bound(scope), sign=sign)
         if {name.w.key(), name.w.key("")} & set(map(str, r.unknown)) and not r.usual:
-            raise Unclear(f"{name.w.key()} stands on both sides, and is not known")
+            raise Circular(f"{name.w.key()} stands on both sides, and is not known")
         value = expanded(value) if isinstance(value, Expr) and value.has(Mean) else value
         if r.state and not r.barred:
             value = value.xreplace(dict(r.state))
         key = name.key.replace("±", "+-"[sign < 0])
         known = None if has_two_signs([side]) and len(signs) == 1 else value
         scope = with_definition(scope, key, name.definition(r, known))
-    return r, scope
+    return scope
 
 
 def introduced(r: Reading, left: Any, right: Any) -> tuple[str, Definition] | None:

@@ -134,7 +134,7 @@ def _let(scope: Scope, latex: str) -> Scope:
         name = name_of(scope, statement.sides[0], statement.sides[1:])
         if name is None or len(statement.sides) != 2:
             raise LvsymError("it needs a name and its meaning, as in 'let x = H'")
-        _, scope = defined(Context(scope, Sentence(), latex), scope, name, statement.sides[1])
+        scope = defined(Context(scope, Sentence(), latex), scope, name, statement.sides[1])
         definition = scope.definitions[name.key]
         if definition.value in scope.model.species:
             scope = replace(scope, counts={**scope.counts, name.key: definition.value})

@@ -5,11 +5,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from lvsym.checker.derived import hooks
+from lvsym.checker.judging.chain import Outcome
 from lvsym.checker.judging.context import Context, spelling_of
 from lvsym.checker.judging.definitions import with_definition
+from lvsym.checker.judging.excuses import excuses
 from lvsym.checker.judging.finding import Finding, gravest, undecided
 from lvsym.checker.judging.inline import defined_inline
-from lvsym.checker.judging.statement import Outcome, judge_statement
+from lvsym.checker.judging.naming import name_of, standing
+from lvsym.checker.judging.statement import judge_statement
 from lvsym.checker.judging.suppositions import in_its_sentence
 from lvsym.checker.meaning.cues import Sentence
 from lvsym.checker.meaning.reading import Unclear
@@ -21,18 +24,12 @@ from lvsym.checker.syntax.tokens import Unreadable
 
 def sentence_of(display: Display, fellows: Sequence[Passage], remarks: str = "") -> Sentence:
     """``fellows`` are the passages of its sentence, in order."""
+    before = lead = display.before
     inline = tuple((each.before, each.latex) for each in fellows if isinstance(each, Inline))
-    earlier = [
-        each.before
-        for each in fellows
-        if isinstance(each, Display) and len(each.before) < len(display.before)
-    ]
-    lead = display.before
-    if earlier and lead.startswith(earlier[-1]):
-        lead = re.sub(r"^\s*\$[^$]*\$", "", lead[len(earlier[-1]) :])
-    return Sentence(
-        display.before, display.after, remarks, display.previous, display.heading, inline, lead
-    )
+    earlier = [d.before for d in fellows if isinstance(d, Display) and len(d.before) < len(before)]
+    if earlier and before.startswith(earlier[-1]):
+        lead = re.sub(r"^\s*\$[^$]*\$", "", before[len(earlier[-1]) :])
+    return Sentence(before, display.after, remarks, display.previous, display.heading, inline, lead)
 
 
 def judge_display(display: Display, scope: Scope, fellows: Sequence[Passage] = ()) -> Outcome:
@@ -43,7 +40,7 @@ def judge_display(display: Display, scope: Scope, fellows: Sequence[Passage] = (
     except Unclear as error:
         exported = undecided(error.cause, error.remedy)
     if exported is not None:
-        return exported, _defining(scope, display, exported)
+        return exported, _defining(scope, display.latex, exported)
     return ordinary(display, scope, fellows)
 
 
@@ -54,66 +51,68 @@ def ordinary(display: Display, scope: Scope, fellows: Sequence[Passage] = ()) ->
     except Unreadable as error:
         return _unreadable(display.latex, error), scope
     name = f"({display.label})" if display.label else f"the equation at line {display.place.line}"
-    plain = Context(
-        scope, sentence_of(display, fellows, remarks), display.latex, display.sentence, name
-    )
-    asides = [each for each in statements[1:] if each.joint == "where"]
-    asides += (
-        [
-            s
-            for s in statements[statements.index(asides[0]) :]
-            if s.joint in ("", "and") and s not in asides
-        ]
-        if asides
-        else []
-    )
-    findings = []
+    sentence = sentence_of(display, fellows, remarks)
+    context = Context(scope, sentence, display.latex, display.sentence, name)
+    finding, after = _judged(context, statements)
+    if finding.verdict == "refuted" and scope.next_is != "claim":
+        for excuse in excuses(scope, statements):
+            if _judged(context.within(excuse.scope), statements)[0].holds:
+                reason = f"it fails as read, but holds {excuse.words}"
+                return undecided(reason, excuse.remedy), replace(after, mistakes=scope.mistakes)
+    return finding, after
+
+
+def _judged(plain: Context, statements: Sequence[Statement]) -> Outcome:
+    scope, findings = plain.scope, []
+    asides = [each for k, each in enumerate(statements) if _explains(plain, statements, k)]
     for statement in asides:
         finding, scope = judge_statement(plain.within(scope), scope, statement)
         findings.append(finding)
-    rest = [each for each in statements if each not in asides]
+    rest = [each for each in statements if each not in asides] or statements[:1]
     context = in_its_sentence(plain.within(scope))
     try:
         claimed = hooks.claim(context.reading(rest[0].sides), rest) if scope.has_model else None
     except Unclear as error:
         claimed = undecided(error.cause, error.remedy)
     if claimed is not None:
-        return claimed, _defining(scope, display, claimed)
+        return context.doubted(claimed), _defining(scope, plain.latex, claimed)
     for k, statement in enumerate(rest):
         context = in_its_sentence(plain.within(scope)) if k else context
-        finding, scope = judge_statement(_after(context, findings, rest, k), scope, statement)
+        if _is_tied_to_a_condition(findings, rest, k):
+            remarks = f"{context.sentence.remarks} if"
+            context = replace(context, sentence=replace(context.sentence, remarks=remarks))
+        finding, scope = judge_statement(context, scope, statement)
         findings.append(finding)
     return gravest(findings, last=("proved", "condition")), scope
 
 
-def _defining(scope: Scope, display: Display, finding: Finding) -> Scope:
+def _explains(context: Context, statements: Sequence[Statement], k: int) -> bool:
+    """Whether a statement defines a letter that an earlier one of its display has used."""
+    statement = statements[k]
+    if not k or statement.joint not in ("", "and", "where") or len(statement.sides) != 2:
+        return False
+    name = name_of(context.scope, statement.sides[0], statement.sides[1:])
+    if name is None or not any(name.w.letter in each.sides[-1].letters for each in statements[:k]):
+        return False
+    return standing(context, name, statement.sides[0]) == "free"
+
+
+def _is_tied_to_a_condition(
+    findings: Sequence[Finding], statements: Sequence[Statement], k: int
+) -> bool:
+    """One side of an "iff", and what follows from a condition, need not be identities."""
+    if not k:
+        return len(statements) > 1 and statements[1].joint == "iff"
+    return statements[k].joint in ("implies", "iff", "or") and findings[-1].verdict == "condition"
+
+
+def _defining(scope: Scope, latex: str, finding: Finding) -> Scope:
     """Return the scope after a display that was judged as a derived quantity."""
     for key, definition in finding.defines.items():
         scope = with_definition(scope, key, definition)
     if finding.defines or finding.verdict in ("refuted", "undecided"):
         return scope
-    return defined_inline(scope, display.latex, Sentence(before="where"))
-
-
-def _after(
-    context: Context, findings: Sequence[Finding], statements: Sequence[Statement], k: int
-) -> Context:
-    """What is equivalent to a condition, or follows from one, is a condition if it is no identity."""
-    joints = (
-        {each.joint for each in statements[k : k + 2]}
-        if k
-        else {each.joint for each in statements[1:2]}
-    )
-    follows = (
-        k
-        and statements[k].joint in ("implies", "iff", "or")
-        and findings[-1].verdict == "condition"
-    )
-    if follows or ("iff" in joints and not k):
-        return replace(
-            context, sentence=replace(context.sentence, remarks=f"{context.sentence.remarks} if")
-        )
-    return context
+    return defined_inline(scope, latex, Sentence(before="where"))
 
 
 def _unreadable(latex: str, error: Unreadable) -> Finding:

@@ -7,53 +7,130 @@ from typing import Any
 from sympy import Add, Dummy, Expr, MatrixBase, Mul, Poly, S, Tuple, eye, sqrt
 
 from lvsym.algebra.normal_form import factored
+from lvsym.checker.judging.chain import Outcome, with_the_rest
 from lvsym.checker.judging.context import Context, has_two_signs
 from lvsym.checker.judging.corrections import corrected
 from lvsym.checker.judging.equality import equal
-from lvsym.checker.judging.finding import Finding, gravest, undecided
+from lvsym.checker.judging.finding import CONDITION, Finding, gravest, undecided
+from lvsym.checker.judging.roles import is_conditional
 from lvsym.checker.meaning.points import at_point, implied_state, jacobian, unstarred
-from lvsym.checker.meaning.reading import Decimal, Reading, Unclear
+from lvsym.checker.meaning.reading import Decimal, Reading, Unclear, is_scalar
+from lvsym.checker.meaning.scope import Definition, Scope
 from lvsym.checker.meaning.written import model_names, written
+from lvsym.checker.syntax.statements import Statement
 from lvsym.checker.syntax.tree import Node
 from lvsym.model.conservation import reduction
 from lvsym.model.core import Delay
 
 _LETTERS = ("lambda", "Lambda", "sigma", "s", "mu", "nu", "z", "r", "rho", "omega", "xi", "m")
+_EIGENVALUE = "eigenvalue"
 
 
-def names_eigenvalues(context: Context, sides: Sequence[Node]) -> bool:
-    scope, sentence = context.scope, context.sentence
+def judge_eigenvalues(context: Context, scope: Scope, statement: Statement) -> Outcome | None:
+    sides = statement.sides
+    if statement.relations[0] == ":=" or not _names_eigenvalues(context, sides):
+        return None
+    if len(sides) > 2 and written(sides[1]).stem == written(sides[0]).stem:
+        shorter = replace(statement, sides=sides[1:], relations=statement.relations[1:])
+        return judge_eigenvalues(context, scope, shorter)
+    r, values, finding = _judged(context, sides[1])
+    if not finding.holds and (values == [0] or is_conditional(context.sentence)):
+        return CONDITION, scope
+    if not finding.holds and statement.relations[0] == "≈" and "digits" not in finding.reading:
+        return undecided("it is not exact, and no approximation that is known gives it"), scope
+    if finding.verdict == "refuted":
+        finding = _reconsidered(context, r, sides[1], finding)
     names = [written(item) for item in sides[0].parts("list")]
+    keys = [w.key() for w in names]
+    if len(values) == 2 and len(names) == 1 and names[0].sub:
+        keys = [names[0].key(k) for k in ("12" if names[0].subscript == "12" else "+-")]
+    for key, value in zip(keys, values, strict=False):
+        if key not in model_names(scope.model) and "_" in key:
+            known = value if finding.holds else None
+            scope = scope.defining(key, Definition(known, latex=key, names=_EIGENVALUE))
+    return with_the_rest(context, scope, statement, finding)
+
+
+def _names_eigenvalues(context: Context, sides: Sequence[Node]) -> bool:
+    scope, sentence, model = context.scope, context.sentence, context.scope.model
+    names = [written(item) for item in sides[0].parts("list")]
+    w, paired = names[0], has_two_signs(sides)
     if any(w.stem not in _LETTERS or w.powers or w.dots or w.primes or w.accent for w in names):
         return False
-    w, has_matrix = names[0], scope.matrix is not None or scope.model.species
-    if not has_matrix or any(f.has(Delay) for f in scope.model.right_sides) or scope.model.layout:
+    if scope.matrix is None and not model.species:
         return False
-    if w.key() in model_names(scope.model) and (
-        w.sub or w.stem != "lambda" or any("lambda" in s.letters for s in sides[1:])
-    ):
+    if model.layout or any(f.has(Delay) for f in model.right_sides):
+        return False
+    is_parameter = w.key() in model_names(model)
+    if is_parameter and (w.key() != "lambda" or any("lambda" in s.letters for s in sides[1:])):
         return False
     if w.sub and w.sub.letters - {"±", "+", "-", "∓"}:
         return False
-    known = scope.definitions.get(w.key().replace("±", "+"))
-    if known and known.names == "eigenvalue":
-        return not known.value or sentence.hints("eigenvalue") or has_two_signs(sides)
-    if known is None and sentence.says("eigenvalue") and not sentence.leads_with(r"\bwhere[ ,]*$"):
-        return (
-            w.stem in ("lambda", "Lambda")
-            or bool(w.sub)
-            or has_two_signs(sides)
-            or sentence.leads_with(r"eigenvalues? (?:is|are)[ :]*$")
+    if known := scope.definitions.get(w.key().replace("±", "+")):
+        is_anew = known.value is None or paired or sentence.hints(_EIGENVALUE)
+        return known.names == _EIGENVALUE and is_anew
+    if sentence.says(_EIGENVALUE) and not sentence.leads_with(r"\bwhere[ ,]*$"):
+        is_said = sentence.leads_with(r"eigenvalues? (?:is|are)[ :]*$")
+        return w.stem in ("lambda", "Lambda") or bool(w.sub) or paired or is_said
+    is_usual = w.stem == "lambda" and not is_parameter and (paired or bool(w.sub))
+    is_topical = scope.linearised_at or sentence.hints("eigenvalue|jacobian|characteristic")
+    return is_usual and scope.has_model and bool(is_topical)
+
+
+def _reconsidered(context: Context, r: Reading, side: Node, finding: Finding) -> Finding:
+    points = r.choices["point"].options if "point" in r.choices else ()
+    for k, words in list(enumerate(points))[1:]:
+        if _judged(context, side, picks={"point": k})[2].holds:
+            if "sentence" in points[0] or "last" in points[0]:
+                return finding.remarking(f"it would hold {words}")
+            remedy = "name the equilibrium in the sentence"
+            return undecided(f"it fails as read, but holds {words}", remedy)
+    for mistake in context.scope.mistakes[-4:]:
+        if mistake.quantity == "jacobian" and _judged(context, side, believed=mistake)[2].holds:
+            return finding.remarking(f"it follows from {mistake.name}, which is refuted")
+    return finding
+
+
+def _judged(context: Context, side: Node, **fields: Any) -> tuple[Reading, list[Expr], Finding]:
+    """Each value must be a root, and as many values as rows must add up to the trace."""
+    values: list[Expr] = []
+    for sign in (-1, 1) if has_two_signs([side]) else (1,):
+        r, (value,) = context.evaluated([side], sign=sign, **fields)
+        new = list(value) if isinstance(value, Tuple) else [value]
+        values = new + [old for old in values if old not in new]
+    if not is_scalar(*values):
+        raise Unclear("these are not eigenvalues")
+    matrix = _matrix(r)
+    values = [value.xreplace(dict(r.state or {})) for value in values]
+    letters = Tuple(*values).free_symbols & r.unknown - matrix.free_symbols
+    if letters:
+        return r, values, undecided(f"unknown symbol {min(map(str, letters))}", "define it")
+    conserving = bool(r.model.species and reduction(r.model).laws)
+    findings = [_one(r, matrix, v) for v in values if v != 0 or not conserving]
+    if len(values) == matrix.rows > 1 and not (conserving or Tuple(*values).has(Decimal)):
+        total = equal(r, matrix.trace(), Add(*values))
+        findings.append(
+            total if total.holds else replace(total, reason="their sum is not the trace")
         )
-    usual = w.stem == "lambda" and known is None and w.key() not in model_names(scope.model)
-    return (
-        usual
-        and scope.has_model
-        and (has_two_signs(sides) or bool(w.sub))
-        and (
-            scope.linearised_at is not None or sentence.hints("eigenvalue|jacobian|characteristic")
-        )
-    )
+    finding = gravest(findings or [Finding("proved", reason="a conserved total gives a zero")])
+    if finding.verdict == "refuted":
+        roots = _roots(r, matrix)
+        finding = replace(finding, truth=Tuple(*roots) if roots else None)
+    return r, values, corrected(r, finding, S.Zero, S.Zero).read_as("eigenvalues")
+
+
+def _one(r: Reading, matrix: MatrixBase, value: Expr) -> Finding:
+    if not value.has(Decimal):
+        finding = equal(r, (matrix - value * eye(matrix.rows)).det(method="berkowitz"), S.Zero)
+        reason = "it is not a root of the characteristic polynomial, whose value is on the left"
+        return replace(finding, reason=reason) if finding.verdict == "refuted" else finding
+    roots = _roots(r, matrix)
+    findings = [equal(r, root, value) for root in roots]
+    if holding := [finding for finding in findings if finding.holds]:
+        return holding[0]
+    if len(roots) == matrix.rows and all(finding.verdict == "refuted" for finding in findings):
+        return findings[0]
+    return undecided("the eigenvalues have no closed form to compare with")
 
 
 def _matrix(r: Reading) -> MatrixBase:
@@ -61,11 +138,8 @@ def _matrix(r: Reading) -> MatrixBase:
         value = r.inline(latex) if "J" not in latex or "(" in latex else None
         if isinstance(value, MatrixBase) and value.is_square:
             return value
-    if r.scope.matrix is not None and not r.sentence.says(
-        "jacobian|equilibri|steady|fixed point|origin"
-    ):
-        return r.scope.matrix
-    if not r.model.species:
+    is_of_the_model = r.sentence.says("jacobian|equilibri|steady|fixed point|origin|\\bat \\$")
+    if r.scope.matrix is not None and not (is_of_the_model and r.model.species):
         return r.scope.matrix
     return at_point(r, jacobian(r), implied_state(r, needs_equilibrium=True))
 
@@ -86,69 +160,3 @@ def _roots(r: Reading, matrix: MatrixBase) -> list[Expr]:
             half, product = factored(-row[1] / row[0] / 2), row[2] / row[0]
             found += [half + sign * sqrt(factored(half**2 - product)) for sign in (1, -1)]
     return found
-
-
-def eigenvalues_judged(
-    context: Context, sides: Sequence[Node], **fields: Any
-) -> tuple[Reading, list[Expr], Finding]:
-    """Judge the second side, and return the values that it gives."""
-    values: list[Expr] = []
-    for sign in (-1, 1) if has_two_signs(sides[1:2]) else (1,):
-        r, (value,) = context.evaluated(sides[1:2], sign=sign, **fields)
-        values = [*(value if isinstance(value, Tuple) else [value]), *values]
-    if any(not isinstance(v, Expr) or v.is_Matrix for v in values):
-        raise Unclear("these are not eigenvalues")
-    values = list(dict.fromkeys(values)) if has_two_signs(sides[1:2]) else values
-    matrix = _matrix(r)
-    state = dict(r.state or {})
-    values = [value.xreplace(state) for value in values]
-    if strangers := sorted(
-        map(str, set().union(*(v.free_symbols for v in values)) & r.unknown - matrix.free_symbols)
-    ):
-        return (
-            r,
-            values,
-            undecided(
-                f"unknown symbol {strangers[0]}",
-                f"define it, or add '% lvsym: let {strangers[0]} = ...'",
-            ),
-        )
-    conserving = bool(r.model.species and reduction(r.model).laws)
-    findings = [_one(r, matrix, v) for v in values if v != 0 or not conserving] or [
-        Finding("proved")
-    ]
-    if (
-        len(values) == matrix.rows > 1
-        and not any(v.has(Decimal) for v in values)
-        and not conserving
-    ):
-        findings.append(equal(r, matrix.trace(), Add(*values)))
-    finding = gravest(findings)
-    if finding.verdict == "refuted":
-        roots = _roots(r, matrix)
-        reason = "it is not a root of the characteristic polynomial, whose value is on the left"
-        finding = replace(
-            finding,
-            truth=Tuple(*roots) if roots else None,
-            reason=finding.reason
-            if "digits" in finding.reading
-            or (finding is findings[-1] and len(findings) > len(values))
-            else reason,
-        )
-        finding = corrected(r, finding, S.Zero, S.Zero)
-    return r, values, finding.read_as("eigenvalues")
-
-
-def _one(r: Reading, matrix: MatrixBase, value: Expr) -> Finding:
-    if not value.has(Decimal):
-        return equal(r, (matrix - value * eye(matrix.rows)).det(method="berkowitz"), S.Zero)
-    roots = _roots(r, matrix)
-    findings = [equal(r, root, value) for root in roots]
-    if holding := [finding for finding in findings if finding.holds]:
-        return holding[0]
-    complete = len(roots) == matrix.rows and all(f.verdict == "refuted" for f in findings)
-    return (
-        findings[0]
-        if complete
-        else undecided("the eigenvalues have no closed form to compare with")
-    )

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from sympy import Basic, Dummy, Expr, Integral, MatrixBase, S, Sum, Tuple, groebner
+from sympy.core.function import AppliedUndef
 from sympy.polys.polyerrors import BasePolynomialError
 
 from lvsym.algebra.normal_form import factored, numerator_and_denominator
@@ -19,7 +20,7 @@ from lvsym.checker.judging.rounding import exactly, is_rounded, rounded
 from lvsym.checker.judging.taylor import at_the_start, indices_of
 from lvsym.checker.judging.witnesses import at_a_state
 from lvsym.checker.meaning.averages import Mean
-from lvsym.checker.meaning.motion import Later, started
+from lvsym.checker.meaning.motion import Accumulated, Later, started
 from lvsym.checker.meaning.points import described, meant_points, stars_in
 from lvsym.checker.meaning.reading import Decimal, Reading, Unclear
 from lvsym.checker.meaning.scope import Solution
@@ -82,7 +83,7 @@ def _scalars(r: Reading, ground: Ground, left: Expr, right: Expr) -> Finding:
         raise Unclear("a side is not finite")
     if ground.vanishes(exactly(left - right)):
         return proved(_BY_ALGEBRA)
-    if not stars_in(r.model, left - right):
+    if not stars_in(r.model, Tuple(left, right)):
         return _without_stars(r, ground, left, right)
     points = meant_points(r)
     findings = [_at_rest_point(r, ground, left, right, point) for point in points]
@@ -134,7 +135,7 @@ def _follows_from(point: RestPoint, gap: Expr) -> bool:
 
 
 def _without_stars(r: Reading, ground: Ground, left: Expr, right: Expr) -> Finding:
-    if long_run.lasting(left - right):
+    if long_run.lasting(Tuple(left, right)):
         return _in_the_long_run(r, ground, left, right)
     if any(each.args[1] != TIME for each in (left - right).atoms(Mean, Later)):
         left, right = (with_solutions(ground, side, derive=True) for side in (left, right))
@@ -162,7 +163,7 @@ def _in_numbers_or_time(r: Reading, ground: Ground, left: Expr, right: Expr) -> 
         return undecided("a side is not defined")
     if ground.vanishes(exactly(gap)):
         return proved(_BY_ALGEBRA)
-    if ground.leaves(gap):
+    if ground.leaves(Tuple(left, right)):
         return _in_time(r, ground, left, right)
     if is_rounded(left, right):
         return rounded(left, right)
@@ -193,13 +194,15 @@ def _in_time(r: Reading, ground: Ground, left: Expr, right: Expr) -> Finding:
     gap = left - right
     is_local = bool(r.met & {"rate", "jacobian", "calculus"}) and not gap.has(TIME)
     is_local = is_local and (not gap.has(Mean) or "rate" in r.met) and "start" not in r.met
+    if any(f.func in r.unknown for f in gap.atoms(AppliedUndef)) or gap.has(Accumulated):
+        return undecided("it holds a function that is not known")
     by_steps = ground.model.kind == "map"
     witness = (
         None if ground.flow else at_the_start(ground, left, right, 0 if by_steps else _FIRST_ORDERS)
     )
     if witness is None and (proof := proof_in_time(ground, exactly(gap))):
         leaves = ground.leaves(gap)
-        if len(leaves) == 1 and not (ground.flow or indices_of(ground, gap)):
+        if len(leaves) == 1 and not (ground.flow or _is_narrowed(ground, gap)):
             if (value := solved_for(exactly(gap), leaves[0])) is not None:
                 r.solved.append(Solution(ground.model, ground.start, leaves[0], value))
         start = ", ".join(f"{x}(0) = {value}" for x, value in ground.start.items())
@@ -216,6 +219,8 @@ def _in_time(r: Reading, ground: Ground, left: Expr, right: Expr) -> Finding:
         witness = at_a_state(ground, left, right) if _is_a_rate_equation(r, ground, right) else None
     if witness is None:
         solved = [with_solutions(ground, side, derive=True) for side in (left, right)]
+        if ground.from_start.vanishes(exactly(solved[0] - solved[1])):
+            return proved("it follows from the exact solution", "from the stated start")
         witness = (
             None if ground.leaves(solved[0] - solved[1]) else at_a_state(ground.from_start, *solved)
         )
@@ -227,13 +232,19 @@ def _in_time(r: Reading, ground: Ground, left: Expr, right: Expr) -> Finding:
     return replace(witness.refutation(), truth=None if unsolved else truth)
 
 
+def _is_narrowed(ground: Ground, gap: Expr) -> bool:
+    """Whether a proviso keeps a formula for a general state from holding for all of them."""
+    indices = indices_of(ground, gap)
+    return any(each.free_symbols & indices.keys() for each in ground.known)
+
+
 def _is_a_rate_equation(r: Reading, ground: Ground, right: Expr) -> bool:
     """Time may stand in a rate equation only because the model's rates depend on it."""
     return bool(ground.leaves(right)) and any(e.has(TIME) for e in r.model.expressions)
 
 
 def _in_the_long_run(r: Reading, ground: Ground, left: Expr, right: Expr) -> Finding:
-    gap = left - right
+    gap = Tuple(left, right)
     flow = any(isinstance(each, Later) for each in long_run.lasting(gap))
     if obstacle := "it is a flow" if flow else long_run.why_not_stationary(r.model):
         if "limit" not in r.met:
@@ -247,7 +258,7 @@ def _in_the_long_run(r: Reading, ground: Ground, left: Expr, right: Expr) -> Fin
 def _stationary(r: Reading, ground: Ground, left: Expr, right: Expr) -> Finding:
     r.indices |= indices_of(ground, left - right).keys()
     left, right = ground.reduced(left), ground.reduced(right)
-    rule, ground = long_run.stationary_moments(ground, left - right)
+    rule, ground = long_run.stationary_moments(ground, Tuple(left, right))
     left, right = left.xreplace(rule), right.xreplace(rule)
     gap = exactly(left - right)
     if long_run.lasting(gap):
@@ -260,6 +271,8 @@ def _stationary(r: Reading, ground: Ground, left: Expr, right: Expr) -> Finding:
             return proved("it solves the balance equations, and has mass 1")
         rule, ground = ladder.law(ground, gap) if ladder else ({}, ground)
         left, right = left.xreplace(rule), right.xreplace(rule)
+    if long_run.lasting(left) and not long_run.lasting(left - right):
+        left, right = left - right, S.Zero
     if long_run.lasting(left - right):
         return undecided(
             "the stationary law has no closed form here, and its balance equations do not give this",

@@ -146,7 +146,7 @@ def _rates_at(model: Model, given: Given) -> tuple[Given, list[Expr]] | None:
         return None
     state = {x: e.xreplace(given) for x, e in laws.eliminated} | given
     sides = (
-        f.replace(Delay, lambda x, *_: x) - x * (model.kind == "map")
+        f.replace(Delay, lambda x, *_: x) - x * int(model.kind == "map")
         for x, f in zip(model.species, model.right_sides, strict=True)
     )
     rates = [substituted(f, state) for f in sides]

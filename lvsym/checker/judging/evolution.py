@@ -30,11 +30,11 @@ def proof_in_time(ground: Ground, gap: Expr) -> str:
     solved = with_solutions(ground, gap)
     if solved != gap and ground.vanishes(solved):
         return "it follows from a solution that was proved above"
-    gap = ground.reduced(gap)
+    whole, gap = gap, ground.reduced(gap)
     if not ground.leaves(gap) or any(e.has(Delay) for e in ground.model.expressions):
         return ""
     general = bool(indices_of(ground, gap))
-    if not general and _is_invariant(ground, gap):
+    if not general and any(_is_invariant(ground, e) for e in dict.fromkeys([whole, gap])):
         return "it holds at the start, and the motion, which is unique, preserves it"
     if not general and ground.model.kind != "map" and _obeys_a_linear_equation(ground, gap):
         return (
@@ -80,8 +80,8 @@ def _is_invariant(ground: Ground, gap: Expr) -> bool:
         moved = (
             next_value(model, leaf - value) if model.kind == "map" else ground.rate(leaf - value)
         )
-        residual = ground.reduced(moved).xreplace({leaf: value})
-        if ground.vanishes(residual) or ground.vanishes(with_solutions(ground, residual)):
+        residuals = [e.xreplace({leaf: value}) for e in (moved, ground.reduced(moved))]
+        if any(map(ground.vanishes, [*residuals, with_solutions(ground, residuals[-1])])):
             return True
     return False
 

@@ -50,6 +50,9 @@ class Quantity(NamedTuple):
     approximation: str = ""
 
 
+CONDITION = Finding("condition", "a constraint", "it holds for some values, and is not asserted")
+
+
 def undecided(reason: str, remedy: str | None = None) -> Finding:
     return Finding("undecided", reason=reason, remedy=remedy)
 

@@ -34,6 +34,10 @@ def ordered(r: Reading, left: Any, relation: str, right: Any) -> Finding:
     sides = [ground.tidy(started(side, ground.start)) for side in (left, right)]
     if not stars_in(r.model, left - right):
         return _signed(r, ground, relation, *sides)
+    meant = meant_points(r)
+    inside = all(all(point.values.values()) and not point.is_continuum for point in meant)
+    if inside and _certified(r, exactly(sides[0] - sides[1]), relation, list(ground.known)):
+        return proved("a certificate gives its sign", "at a positive equilibrium")
     findings = [
         undecided("the equilibrium has no closed form")
         if point.implicit
@@ -43,7 +47,7 @@ def ordered(r: Reading, left: Any, relation: str, right: Any) -> Finding:
             relation,
             *(at_rest_point(e, point) for e in sides),
         ).read_as(named(point))
-        for point in meant_points(r)
+        for point in meant
     ]
     alike = len({finding.verdict for finding in findings}) == 1
     return findings[-1] if alike else undecided("the star may mean one of several equilibria")

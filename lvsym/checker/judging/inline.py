@@ -3,123 +3,121 @@
 import re
 from dataclasses import replace
 
+from sympy import Basic, Mul
+
 from lvsym.checker.judging import definitions
 from lvsym.checker.judging.context import Context, spelling_of
-from lvsym.checker.judging.naming import in_words, name_of, standing
+from lvsym.checker.judging.finding import Quantity
+from lvsym.checker.judging.naming import Name, name_of, standing
+from lvsym.checker.judging.nouns import in_words
 from lvsym.checker.judging.suppositions import inline_statements, supposed_by
-from lvsym.checker.meaning.averages import Mean
+from lvsym.checker.meaning.averages import Is, Mean, count
+from lvsym.checker.meaning.chances import counted_species
 from lvsym.checker.meaning.cues import Sentence, has_cue
 from lvsym.checker.meaning.motion import Later
-from lvsym.checker.meaning.reading import Unclear
+from lvsym.checker.meaning.reading import Reading, Unclear, is_scalar
 from lvsym.checker.meaning.scope import Scope
 from lvsym.checker.passages import Inline
 from lvsym.checker.syntax.statements import Statement, read_expression
 from lvsym.checker.syntax.tokens import Unreadable
 
-_LASTING = r"\b(?:assum\w+|suppos\w+|set|take|fix\w*|let|from now on|henceforth|consider|choos\w+|put|start\w*|case)\b"
-_NOUN = r"(?:mean|average|variance|second moment|trace|determinant)"
+_LASTING = (
+    r"\b(?:assum\w+|suppos\w+|set|take|fix\w*|let|from now on|henceforth|consider|choos\w+|put|"
+    r"start\w*|case)\b"
+)
+_NOUN = r"(?:mean|average|expected|variance|second moment|trace|determinant|probability|chance)"
+_BEFORE = re.compile(rf"\b{_NOUN}(?: (?:number|population|size))* ?(?:by )?$")
+_AFTER = re.compile(
+    rf" ?(?:be|is|denotes?|for|as) (?:the|its) ({_NOUN}\b[^,.;$]*?)(?: and\b|[,.;$]|$)"
+)
+#: Letters that range over values, so that ``z = 1`` or ``n = N`` is no definition.
+_RUNNING = frozenset("nmijkzsxy")
 
 
-def read_inline(scope: Scope, inline: Inline, heading: str) -> Scope:
-    sentence = Sentence(inline.before, inline.after, heading=heading, lead=inline.before)
-    scope = _named_in_words(scope, inline, sentence)
-    scope = defined_inline(scope, inline.latex, sentence)
-    if has_cue(inline.before, _LASTING) or "(0)" in inline.latex:
-        lead = "if" if "(0)" in inline.latex else inline.before
-        found, _ = supposed_by(Context(scope, sentence, inline.latex), lead, inline.latex)
-        parameters = set(scope.model.parameters)
-        found = [
-            e for e in found if e.has(Later) or (e.free_symbols and e.free_symbols <= parameters)
-        ]
-        found = [
-            e
-            for e in found
-            if not (
-                e.has(Later)
-                and scope.model.initial.get(e.lhs.args[0] if e.lhs.args else None) == e.rhs
-            )
-        ]
-        kept = [
-            e for e in scope.supposed if all(e.free_symbols != new.free_symbols for new in found)
-        ]
-        scope = replace(scope, supposed=(*kept, *found)) if found else scope
-    return scope
+def read_inline(scope: Scope, inline: Inline) -> Scope:
+    sentence = Sentence(inline.before, inline.after, heading=scope.heading, lead=inline.before)
+    scope = defined_inline(_named_in_words(scope, inline, sentence), inline.latex, sentence)
+    is_start = "(0)" in inline.latex
+    if not (is_start or has_cue(inline.before, _LASTING)):
+        return scope
+    lead = "if" if is_start else inline.before
+    found, _ = supposed_by(Context(scope, sentence, inline.latex), lead, inline.latex)
+    found = [each for each in found if _outlasts_its_sentence(scope, each)]
+    kept = [e for e in scope.supposed if all(e.free_symbols != f.free_symbols for f in found)]
+    return replace(scope, supposed=(*kept, *found)) if found else scope
+
+
+def _outlasts_its_sentence(scope: Scope, relation: Basic) -> bool:
+    if isinstance(relation.lhs, Later):
+        return scope.model.initial.get(relation.lhs.args[0]) != relation.rhs
+    return set() < relation.free_symbols <= set(scope.model.parameters)
 
 
 def defined_inline(scope: Scope, latex: str, sentence: Sentence) -> Scope:
     """Return the scope with each free name that the mathematics gives a value."""
     for statement in inline_statements(scope, latex):
-        try:
-            scope = _defined(Context(scope, sentence, latex), statement)
-        except Unclear:
-            continue
+        if statement.relations[:1] in (("=",), (":=",), ("≡",)):
+            try:
+                scope = _defined(Context(scope, sentence, latex), statement)
+            except Unclear:
+                continue
     return scope
 
 
 def _defined(context: Context, statement: Statement) -> Scope:
-    scope, sentence = context.scope, context.sentence
-    if statement.relations[:1] not in (("=",), (":=",), ("≡",)):
-        return scope
+    scope, lead = context.scope, context.sentence.before
     left, right, *_ = statement.sides
+    if has_cue(lead, r"\b(?:if|when|at)\W*$") or "..." in right.letters:
+        return scope
     name = name_of(scope, left, statement.sides[1:])
     status = standing(context, name, left) if name else "model"
-    r, (value,) = context.evaluated([right], bound=name.bound(scope) if name else {})
-    if status == "model" and name and name.w.accent == "bar" and value.has(Mean):
-        status = "free"
-    if status == "model":
-        if scope.model.species and not has_cue(sentence.before, r"\b(?:if|when|at|for)\W*$"):
-            r, values = context.evaluated([left, right])
-            if found := definitions.introduced(r, *values):
-                return definitions.with_definition(scope, *found)
+    _, (value,) = context.evaluated([right], bound=name.bound(scope) if name else {})
+    if name is None or (status == "model" and not (name.w.accent == "bar" and value.has(Mean))):
+        r, values = context.evaluated([left, right])
+        found = definitions.introduced(r, *values) if scope.model.species else None
+        return definitions.with_definition(scope, *found) if found else scope
+    is_meant = statement.relations[0] == ":=" or has_cue(lead, r"\b(?:let|define|where|write)\W*$")
+    is_anew = is_meant and not has_cue(lead, r"\bwhere\W*$")
+    is_event = any(node.kind == "chain" for node in right.walk())
+    is_claim = not value.has(Mean) or (name.w.stem in right.letters and not is_event)
+    if (status == "defined" and not is_anew) or (status == "usual" and is_claim):
         return scope
-    assert name is not None
-    anew = statement.relations[0] == ":=" or has_cue(sentence.before, r"\b(?:let|define)\W*$")
-    if (status == "defined" and not anew) or (
-        status == "usual" and (not value.has(Mean) or name.w.stem in right.letters)
-    ):
+    is_value = is_scalar(value) and (value.is_number or (name.key in _RUNNING and value.is_Symbol))
+    if (is_value and not is_meant) or (name.w.stem == "lambda" and has_cue(lead, "eigenvalue")):
         return scope
-    is_value = (
-        not value.free_symbols - set(scope.model.parameters)
-        and len(name.key) == 1
-        and name.key in "nmijkzsxy"
-    )
-    if (
-        (value.is_number or is_value)
-        and not has_cue(sentence.before, r"\b(?:let|define|where|write)\W*$")
-    ) or "..." in right.letters:
-        return scope
-    if has_cue(sentence.before, r"\b(?:if|when|at)\W*$") or (
-        name.w.stem == "lambda" and sentence.says("eigenvalue")
-    ):
-        return scope
-    return definitions.defined(context, scope, name, right)[1]
+    return definitions.defined(context, scope, name, right)
 
 
 def _named_in_words(scope: Scope, inline: Inline, sentence: Sentence) -> Scope:
     """Read "the mean $m$" and "let $v$ be the variance"."""
-    before = re.search(
-        rf"\b{_NOUN}(?: (?:number|population|size))* ?(?:by )?$", inline.before.lower()
-    )
-    after = re.match(
-        rf" ?(?:be|is|denotes?|for|as) (?:the|its) ({_NOUN}\b[^,.;$]*?)(?: and\b|[,.;$]|$)",
-        inline.after.lower(),
-    )
-    if not (before or after) or "=" in inline.latex or not scope.has_model:
+    before, after = _BEFORE.search(inline.before.lower()), _AFTER.match(inline.after.lower())
+    words = after[1] if after else before[0] if before else ""
+    if not words or "=" in inline.latex or not scope.has_model:
         return scope
     context = Context(scope, sentence, inline.latex)
     try:
         side = read_expression(inline.latex, spelling_of(scope.model))
-        name = name_of(scope, side, ())
+        name = name_of(scope, side, [side])
         if name is None or standing(context, name, side) != "free":
             return scope
         r = context.reading([side])
-        quantity = in_words(r, after[1].strip() if after else before[0].strip(), name)
+        is_chance = re.match(r"probability|chance", words)
+        quantity = _state_probability(r, name) if is_chance else in_words(r, words.strip(), name)
     except (Unreadable, Unclear):
         return scope
-    return (
-        definitions.with_definition(
-            scope, name.key, name.definition(r, quantity.value, quantity.name)
-        )
-        if quantity
-        else scope
-    )
+    if quantity is None:
+        return scope
+    definition = name.definition(r, quantity.value, quantity.name)
+    return definitions.with_definition(scope, name.key, definition)
+
+
+def _state_probability(r: Reading, name: Name) -> Quantity | None:
+    """A probability of time, with a count of each species, is that of the state."""
+    letters = [k for k in (*name.indices, *name.arguments) if k != "t"]
+    species = [counted_species(r, letter) for letter in letters]
+    if r.model.kind != "jumps" or "t" not in name.arguments or set(species) != set(r.model.species):
+        return None
+    if r.sentence.says(r"extinct|start|initial|surviv|absor|reach|ever\b|by time"):
+        return None
+    states = zip(species, name.symbols(r.scope, letters), strict=True)
+    return Quantity("the probability", Mean(Mul(*(Is(count(x), n) for x, n in states))))

@@ -9,7 +9,6 @@ from lvsym.checker.judging.ground import Ground
 from lvsym.checker.meaning.averages import Mean, count, means_in
 from lvsym.checker.meaning.motion import partial
 from lvsym.checker.meaning.states import is_unreachable, span
-from lvsym.model.conservation import reduction
 from lvsym.model.core import TIME
 
 Ranges = Mapping[Symbol, tuple[Expr, Expr]]
@@ -30,7 +29,7 @@ def ranges_of(ground: Ground, leaf: Mean) -> Ranges | None:
                 least = relation.lts + int("=" not in relation.rel_op)
                 low = least if least.is_Integer and (least - low).is_positive else low
         found[n] = low, high
-    return found if len(found) >= len(reduction(model).free) else None
+    return found
 
 
 def solves_master_equation(ground: Ground, leaf: Mean, formula: Expr) -> bool:

@@ -9,7 +9,7 @@ from sympy import Add, Dummy, Expr, Mul, S, Sum, Symbol, gamma, hyper, hyperexpa
 from lvsym.algebra.function_field import FunctionField, TooLong, solve_linear
 from lvsym.algebra.normal_form import factored, vanishes
 from lvsym.checker.judging.closed_forms import (
-    derived_moment,
+    derived,
     from_generating_function,
     proved_solution,
 )
@@ -54,7 +54,7 @@ def limits(ground: Ground, e: Expr) -> Rule:
     for each in lasting(e):
         leaf = Mean(each.f) if isinstance(each, Mean) else each.args[0]
         value = proved_solution(ground, leaf)
-        value = derived_moment(ground, leaf) if value is None else value
+        value = derived(ground, leaf) if value is None else value
         if value is None:
             raise Unclear("no solution in time is known, from which to take the limit")
         rule[each] = limiting_value(value, TIME, oo, ground.known)

@@ -1,25 +1,20 @@
 """Is the left side a name that is still free, and does its notation or its sentence fix it?"""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sympy import Basic, Expr, Mul, S, Symbol, oo
+from sympy import Basic, Expr, S, Symbol
 
 from lvsym.checker.judging.context import Context
-from lvsym.checker.judging.finding import Quantity
-from lvsym.checker.meaning import chances
-from lvsym.checker.meaning.averages import Mean, count
-from lvsym.checker.meaning.points import at_point, implied_state, jacobian
+from lvsym.checker.meaning.averages import Mean
 from lvsym.checker.meaning.reading import Reading, Unclear
 from lvsym.checker.meaning.scope import Definition, Scope
 from lvsym.checker.meaning.written import Written, arguments_after, model_names, written
 from lvsym.checker.syntax.tree import Node
 from lvsym.model.core import TIME
 
-_IS = r"(?: \$)?(?: (?:is|are|equals|becomes|reads|was)\b[\w ]{0,25})?[ ,:]*$"
-_OF = r"(?: (?:number|population|size|value|of|the|for|at|there|here|time|[a-z]+s|\$))*"
+_AVERAGES = ("<", "\\Var", "\\Cov", "bb:E", "E")
 
 
 @dataclass(frozen=True)
@@ -46,6 +41,10 @@ class Name:
         letters = [k for k in (*self.indices, *self.arguments) if k not in model_names(scope.model)]
         return dict(zip(letters, self.symbols(scope, letters), strict=True))
 
+    def forgotten(self, scope: Scope) -> Scope:
+        """Return the scope in which the name has a meaning, but none that can be judged."""
+        return scope.defining(self.key, Definition(None, latex=self.w.key()))
+
     def definition(self, r: Reading, value: Any, names: str = "") -> Definition:
         indices, arguments = (self.symbols(r.scope, k) for k in (self.indices, self.arguments))
         unknown = frozenset(r.unknown - {*indices, *arguments} - r.variables)
@@ -71,15 +70,7 @@ def name_of(scope: Scope, side: Node, others: Sequence[Node]) -> Name | None:
     if len(rest) != bool(call) or (call and call.node is not call.base):
         return None
     items = [written(item) for item in call.base.items] if call else []
-    if any(
-        not each.letter
-        or each.powers
-        or each.dots
-        or each.label
-        or each.accent
-        or each.letter[0] == "\\"
-        for each in items
-    ):
+    if not all(map(_is_a_letter, items)):
         return None
     if (
         w.stem == "E"
@@ -90,25 +81,23 @@ def name_of(scope: Scope, side: Node, others: Sequence[Node]) -> Name | None:
     parts = [p for item in w.sub.parts("list") for p in item.parts("product")] if w.sub else []
     if any(part.kind in ("sum", "signed", "group") for part in parts):
         return None
+    return Name(w, tuple(each.key() for each in items), _ranging(scope, parts, others))
+
+
+def _is_a_letter(w: Written) -> bool:
+    return w.letter[:1] not in "\\" and not (w.powers or w.dots or w.label or w.accent)
+
+
+def _ranging(scope: Scope, parts: Sequence[Node], others: Sequence[Node]) -> tuple[str, ...]:
+    """The ``n`` of ``b_n = b n`` ranges over values. That of ``m_n = <n>`` is a label."""
     used = set().union(*(other.letters for other in others))
-    fixed = {p.name for p in scope.model.parameters}
-    letters = [
-        p.text
-        for p in parts
-        if p.kind == "letter" and p.text in used - fixed - {"±", "+", "-", "*"}
-    ]
+    labels = {p.name for p in scope.model.parameters} | set("±+-*et")
     species = {x.name for x in scope.model.species}
-    ranging = (
-        len(letters) == len(parts)
-        and all(k not in species or k in "nmijk" for k in letters)
-        and not (set(letters) & {"e", "t"})
-    )
-    ranging = ranging and not (
-        w.stem in ("sigma", "mu", "m", "C", "V", "v")
-        and set(letters) <= species
-        and any(n.text in ("<", "\\Var", "\\Cov", "bb:E", "E") for o in others for n in o.walk())
-    )
-    return Name(w, tuple(each.key() for each in items), tuple(letters) if ranging else ())
+    letters = tuple(part.text for part in parts)
+    if not set(letters) <= used - labels or set(letters) & species - set("nmijk"):
+        return ()
+    is_averaged = any(n.text in _AVERAGES for other in others for n in other.walk())
+    return () if is_averaged and set(letters) <= species else letters
 
 
 def standing(context: Context, name: Name, side: Node) -> str:
@@ -137,62 +126,3 @@ def standing(context: Context, name: Name, side: Node) -> str:
             else "usual"
         )
     return "usual" if r.met & {"average", "probability", "jacobian"} or value.has(Mean) else "model"
-
-
-def in_words(r: Reading, words: str, name: Name, value: Any = None) -> Quantity | None:
-    """Return the quantity that some words end by naming, as in "the variance is"."""
-    model = r.model
-
-    def ends_with(noun: str) -> bool:
-        return bool(re.search(rf"\b(?:{noun}){_OF}{_IS}", words))
-
-    if not model.species:
-        return None
-    if getattr(value, "is_Matrix", False):
-        is_jacobian = re.search(r"jacobian|(?:community|stability|drift) matrix", words)
-        if is_jacobian and value.is_square:
-            return Quantity("the Jacobian", at_point(r, jacobian(r, value.rows), implied_state(r)))
-        return None
-    for noun, stems in (("trace", ("tau", "T")), ("determinant", ("Delta", "delta", "D"))):
-        pair = re.search(
-            r"trace (?:\$ )?and (?:the |its )?determinant|determinant (?:\$ )?and (?:the |its )?trace",
-            words,
-        )
-        if name.w.stem in stems if pair else ends_with(noun):
-            if r.scope.matrix is not None and not r.sentence.says("jacobian"):
-                matrix = r.scope.matrix
-            else:
-                matrix = at_point(r, jacobian(r), implied_state(r, needs_equilibrium=True))
-            return Quantity(
-                f"the {noun}", matrix.trace() if noun == "trace" else matrix.det(method="berkowitz")
-            )
-    if model.kind != "jumps" or len(model.species) > 1:
-        return None
-    x, time = (
-        count(model.species[0]),
-        oo if re.search(r"stationary|steady|equilibrium", words) else TIME,
-    )
-    mean, variance = Mean(x, time), Mean(x**2, time) - Mean(x, time) ** 2
-    if re.search(r"mean and (?:the )?variance", words):
-        second = name.w.stem in ("v", "V", "sigma", "s")
-        return Quantity("the variance", variance) if second else Quantity("the mean", mean)
-    if not (name.indices or set(name.arguments) - {"t"}):
-        for noun, found in (
-            ("mean|average|expected|expectation", mean),
-            ("variance", variance),
-            ("fano factor", variance / mean),
-            ("second moment", Mean(x**2, time)),
-        ):
-            if ends_with(noun) and not re.search(
-                r"\b(?:times?|rates?|lifetimes?|offspring|jumps?)\b", words.replace("at time", "")
-            ):
-                return Quantity(f"the {noun.split('|')[0]}", found)
-        return None
-    letters = [k for k in (*name.indices, *name.arguments) if k != "t"]
-    (n, *more) = name.symbols(r.scope, letters)
-    if not more and ends_with(
-        "(?:stationary|invariant|equilibrium|steady[- ]state) (?:law|distribution)"
-    ):
-        r.variables.add(n)
-        return Quantity("the stationary law", Mean(Mul(chances.Is(x, n)), oo))
-    return None

@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from sympy import Expr, MatrixBase, Tuple
+from sympy import Expr, MatrixBase, S, Tuple
 
 from lvsym.checker.meaning.averages import Mean
 from lvsym.checker.meaning.cues import CUES, Sentence
@@ -52,13 +52,14 @@ def constrains(r: Reading, left: Any, right: Any, in_chain: bool) -> bool:
     if (
         is_conditional(sentence)
         and (zero or "rate" not in r.met)
-        and not gap.xreplace(dict.fromkeys(gap.atoms(Mean), 1)).has(TIME)
+        and not gap.xreplace(dict.fromkeys(gap.atoms(Mean), S.One)).has(TIME)
     ):
         return not gap.has(Mean) or zero
     if zero and "rate" in r.met:
         plain = all(e.is_Symbol or isinstance(e, Mean) for e in r.differentiated)
         resting = sentence.says("solving") or sentence.says("stationary")
-        return not sentence.says("conserved") and (plain or resting)
+        asserted = sentence.leads_with("asserting") and not sentence.hints("stationary")
+        return not sentence.says("conserved") and (resting or (plain and not asserted))
     strangers = gap.free_symbols & r.unknown
     if (
         zero
@@ -99,7 +100,7 @@ def inequality_constrains(r: Reading, gap: Expr, in_chain: bool) -> bool:
         return True
     if "rate" in r.met:
         return all(e.is_Symbol or isinstance(e, Mean) for e in r.differentiated)
-    always = r.sentence.says(r"\b(?:always|never|for all|for every|everywhere)\b")
+    always = r.sentence.says("always")
     return not (
         always
         or gap.is_number

@@ -37,7 +37,7 @@ def rounded(left: Expr, right: Expr) -> Finding:
         cut = 2 if any(d.name.endswith("…") for d, _ in printed) else 1
         size = Abs(part(error, evaluate=False), evaluate=False)
         sides.append(
-            sign_at(cut * half * (1 + S(10) ** -30) + S(10) ** -30 * (half == 0) - size, {})
+            sign_at(cut * half * (1 + S(10) ** -30) + S(10) ** -30 * int(half == 0) - size, {})
         )
     try:
         digits = value_text(exactly(value), {}, 10)

@@ -5,21 +5,21 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
-from sympy import And, Basic, Eq, Expr, Ge, Le, Not, Rel, S, Tuple, oo
+from sympy import And, Basic, Eq, Expr, Ge, Le, Not, Rel, S, Symbol, Tuple, oo
 
 from lvsym.algebra.zero import solved_equalities
 from lvsym.checker.judging.context import Context, spelling_of
 from lvsym.checker.judging.rounding import exactly
 from lvsym.checker.meaning.averages import Mean
 from lvsym.checker.meaning.cues import Sentence, has_cue
-from lvsym.checker.meaning.motion import Later, general_start
+from lvsym.checker.meaning.motion import Later
 from lvsym.checker.meaning.points import stars_in, unstarred
 from lvsym.checker.meaning.reading import Reading, Unclear
 from lvsym.checker.meaning.scope import Scope
 from lvsym.checker.syntax.statements import Statement, read_statements
 from lvsym.checker.syntax.tokens import Unreadable
 from lvsym.errors import LvsymError
-from lvsym.model.core import TIME
+from lvsym.model.core import TIME, Model
 
 #: Words that make the mathematics after them a supposition, with any that came between.
 SUPPOSING = (
@@ -103,15 +103,14 @@ def supposing(scope: Scope, relations: Sequence[Basic]) -> Scope:
     ]
     rule, others = solved_equalities(fixing)
     if initial:
-        named = {
-            x: general_start(x)
-            if v.is_Symbol and v.name == general_start(x).name and v not in model.parameters
-            else v
-            for x, v in initial.items()
-        }
-        model = replace(model, initial={**model.initial, **named})
+        letters = set().union(*(v.free_symbols for v in initial.values())) - set(model.parameters)
+        new = {x: Symbol(x.name, positive=True) for x in sorted(letters, key=str)}
+        initial = {x: value.xreplace(new) for x, value in initial.items()}
+        parameters = (*model.parameters, *new.values())
+        model = replace(model, initial={**model.initial, **initial}, parameters=parameters)
     if rule:
-        model = model.substituted(rule)
+        standing = tuple(a for a in model.assumptions if a.xreplace(rule) is not S.false)
+        model = replace(model, assumptions=standing).substituted(rule)
         others += [value > 0 for x, value in rule.items() if x.is_positive and not value.is_number]
     kept = [e for e in relations if e not in fixing and not e.has(Later)] + others
     assumptions = [
@@ -131,6 +130,15 @@ def supposing(scope: Scope, relations: Sequence[Basic]) -> Scope:
         points=() if rule else scope.points,
         matrix=scope.matrix.xreplace(rule) if rule and scope.matrix is not None else scope.matrix,
     )
+
+
+def at_the_values(model: Model) -> list[Basic]:
+    return [Eq(p, value, evaluate=False) for p, value in model.values.items()]
+
+
+def in_symbols(relation: Basic) -> str:
+    left = f"{relation.lhs.args[0]}(0)" if isinstance(relation.lhs, Later) else relation.lhs
+    return f"{left} {relation.rel_op.replace('==', '=')} {relation.rhs}".replace("**", "^")
 
 
 def inline_statements(scope: Scope, latex: str) -> list[Statement]:
@@ -195,6 +203,9 @@ def in_its_sentence(context: Context) -> Context:
         stale = [e for e in relations if any(e.free_symbols == f.free_symbols for f in found)]
         stale = [e for e in stale if isinstance(e, Eq) or new or re.search(r"\$ *\w+ \w+", lead)]
         relations, doubt = [e for e in relations if e not in stale] + found, doubt or reason
+    if context.sentence.opens_with("values"):
+        given = set().union(*(e.free_symbols for e in relations))
+        relations += [e for e in at_the_values(context.scope.model) if e.lhs not in given]
     if context.sentence.says("special case") and not any(isinstance(e, Eq) for e in relations):
         doubt = doubt or "the sentence seems to speak of a special case, or of another model"
     return _assuming(replace(context, doubt=doubt), relations)
@@ -221,9 +232,5 @@ def _assuming(context: Context, relations: Sequence[Basic]) -> Context:
         scope = supposing(context.scope, relations)
     except LvsymError as error:
         return replace(context, doubt=str(error))
-    shown = (
-        f"{e.lhs} {e.rel_op.replace('==', '=')} {e.rhs}"
-        for e in relations
-        if e.is_Relational and not e.has(Later)
-    )
+    shown = (in_symbols(e) for e in relations if e.is_Relational and not e.has(Later))
     return replace(context, scope=scope, supposed=(*context.supposed, *shown))

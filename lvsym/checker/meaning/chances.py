@@ -40,16 +40,24 @@ def counted_species(r: Reading, letter: str) -> Symbol | None:
     species = r.model.species
     if (named := model_names(r.model).get(letter)) is not None:
         return named if named in species else None
-    alike = [x for x in species if x.name.lower() == letter.lower()]
+    alike = [x for x in species if _folded(x.name) == _folded(letter)]
     if letter in r.scope.counts or len(alike) == 1:
         return r.scope.counts.get(letter) or alike[0]
     return species[0] if len(species) == 1 and letter in ("n", "N", "X") else None
+
+
+def _folded(name: str) -> str:
+    return name.lower().replace("_", "")
 
 
 def random_value(r: Reading, node: Node) -> Expr:
     """Return a function of the counts. Inside an average a species is never a bound index."""
     require_jumps(r)
     bound = {name: v for name, v in r.bound.items() if counted_species(r, name) is None}
+    for x in r.model.species:
+        twin = x.name.swapcase()
+        if {x.name, twin} <= node.letters - r.scope.definitions.keys() and twin not in r.model:
+            bound[twin] = r.bound[twin] if twin in r.bound else r.new_symbol(twin)
     with r.setting(averaging=True, bound=bound):
         value = r.scalar(node)
     powers = {p: Dummy() for p in value.atoms(Pow, exp) if p.as_base_exp()[1].has(*r.model.species)}

@@ -56,6 +56,12 @@ CUES = {
     "variance": r"\bvariances?\b",
     "redefining": r"\b(?:let|(?:re)?defin\w+|denot\w+|try|candidate|choose|substitution)\b[^,;]*$",
     "eigenvalue": r"\b(?:eigenvalues?|characteristic (?:roots?|exponents?)|multipliers?)\b",
+    "another model": r"\b(?:instead|alternative\w*|variant|(?:modif|extend|generali[sz])\w+|"
+    r"(?:another|different|other|simpler|new) (?:model|system|equation|process))\b",
+    "long times": r"stationary|long|eventually|large times?|settles|converges|tends",
+    "approximating": r"\bapproximat|\bclos(?:ure|e the|ing the)",
+    "always": r"\b(?:always|never|for all|for every|everywhere)\b",
+    "asserting": r"\b(?:we (?:find|obtain|get|have|see)|obeys|shows? that|it follows)\b",
     "renaming": r"\b(?:drop|omitt?|suppress|remov)\w* (?:the |all )?(?:tildes?|bars?|hats?|primes?|"
     r"stars?|asterisks?)",
     "conserved": r"\b(?:conserved|first integral|constant of (?:the )?motion|"

@@ -148,6 +148,9 @@ class Evaluation(Reading):
         w = written(node)
         if by := operators.derivation(node):
             return self._derivative(by, rest)
+        if operators.is_differential(self, factors):
+            value, used = self._factor(rest)
+            return operators.time_derivative(self, value), used + 1
         if operators.is_step(self, factors):
             return operators.stepped(self, node, self._operand(node, rest)), len(factors)
         if operators.is_operator(self, factors):

@@ -23,7 +23,13 @@ class Gradient(Function):
     is_real = True
 
 
-_WHOLE = (Mean, Delay, Later, Gradient)
+class Accumulated(Function):
+    """``Accumulated(f)`` is the integral of ``f`` along the motion, from the start until now."""
+
+    is_real = True
+
+
+_WHOLE = (Mean, Delay, Later, Gradient, Accumulated)
 
 
 def along(e: Expr, rate: Callable[[Expr], Expr]) -> Expr:
@@ -71,6 +77,8 @@ def rate_of_change(
             return believed[leaf]
         if isinstance(leaf, Mean) and leaf.time == TIME:
             return Mean(generated(model, leaf.f) + (leaf.f.diff(TIME) if leaf.f.has(TIME) else 0))
+        if isinstance(leaf, Accumulated):
+            return leaf.args[0]
         if isinstance(leaf, Delay | Gradient):
             return Derivative(leaf, TIME, evaluate=False)
         return S.One if leaf == TIME else sides.get(leaf, S.Zero)
@@ -118,7 +126,9 @@ def at_time(model: Model, e: Basic, time: Expr, frozen: bool = False) -> Basic:
     if time == TIME:
         return e
     lag = TIME - time
-    moved = {x: Later(x, time) if lag.has(TIME) else Delay(x, lag) for x in model.species}
+    moved = {
+        x: Later(x, time) if time == oo or lag.has(TIME) else Delay(x, lag) for x in model.species
+    }
     kept = {each: each for each in e.atoms(Later)}
     return e.xreplace({**({} if frozen else moved), **kept, TIME: time})
 

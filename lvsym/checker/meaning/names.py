@@ -117,7 +117,9 @@ def time_in(r: Reading, node: Node) -> Expr | None:
         defined = r.scope.definitions.get(w.key())
         if defined and defined.value is not None and defined.value.has(TIME) and not others:
             return TIME
-        return r.scalar(node) if w.stem == "t" or not (others or w.key() in r.bound) else None
+        is_dummy = isinstance(r.bound.get(w.key()), sympy.Dummy) and not r.bound[w.key()].is_integer
+        is_alone = not others and (is_dummy or w.key() not in r.bound)
+        return r.scalar(node) if w.stem == "t" or is_alone else None
     counts_steps = r.model.kind == "map" and w.key() in ("n", "k") and not _is_known(r, w.key())
     if w.key() == "t" or counts_steps:
         with r.binding({w.key(): TIME}):
@@ -155,6 +157,8 @@ def _defined(r: Reading, w: Written, rest: Sequence[Node], call: Written | None)
         return called(r, w, exact, [], rest)
     if w.key() in model_names(r.model):
         return None
+    if (squared := definitions.get(w.key() + "^2")) and squared.value is not None:
+        return called(r, w, replace(squared, value=sympy.sqrt(squared.value)), [], rest)
     resting = w.label in REST_MARKS or w.accent in ("bar", "hat")
     bare = replace(w, label="", accent="") if resting else w
     family = definitions.get(bare.key("#") + square)
@@ -206,7 +210,7 @@ def _entry(w: Written, found: Found) -> Found | None:
 
 def _indices(sub: Node, size: int) -> list[Node]:
     """Split a subscript into so many indices, with or without commas between them."""
-    items = list(sub.parts("list"))
+    items = list(sub.items if sub.kind == "group" else sub.parts("list"))
     if len(items) == 1 and size > 1:
         if sub.kind == "number" and len(sub.text) == size:
             return [replace(sub, text=digit) for digit in sub.text]
@@ -305,7 +309,9 @@ def _of_the_model(
         return None
     found, below = (names[whole], "") if whole in names else (names.get(stem), w.subscript)
     if found is None and (r.averaging or w.accent == "bar"):
-        found = chances.counted_species(r, w.stem) if model.kind == "jumps" else None
+        counted = [chances.counted_species(r, key) for key in (whole, w.stem)]
+        found, below = (counted[1], below) if counted[0] is None else (counted[0], "")
+        found = found if model.kind == "jumps" else None
     if found is None or (call and len(call.base.items) > 1 and w.stem in "PpGMK"):
         return None
     if found not in model.species:
@@ -438,7 +444,7 @@ def _conventional(
         r.usual[w.stem] = usual
         with r.setting(scope=r.scope.defining(w.stem, usual)):
             return _defined(r, w, rest, call)
-    if w.sub or w.accent or w.label:
+    if w.sub or w.accent or w.label or w.dots or w.primes:
         return None
     if w.letter in ("o", "O", "cal:O") and call:
         r.met.add("remainder")

@@ -206,6 +206,19 @@ def _in_another_variable(r: Reading, e: Expr, variable: Expr) -> Expr:
     raise Unclear("a derivative in this quantity is not understood")
 
 
+def is_differential(r: Reading, factors: Sequence[Node]) -> bool:
+    """Whether ``dx`` or ``dt`` stands alone, as in ``dx/x = r dt``. It is then read as a rate."""
+    if len(factors) < 2 or factors[0].text not in ("d", "rm:d") or r.model.kind == "map":
+        return False
+    names = model_names(r.model)
+    if factors[0].text == "d" and ("d" in names or "d" in r.scope.definitions):
+        return False
+    on_both_sides = all(side.letters & {"d", "rm:d"} for side in r.sides)
+    is_other = any(side.letters & {"W", "B", "xi", "o", "O", "\\Pr"} for side in r.sides)
+    is_variable = names.get(written(factors[1]).key()) in (*r.model.species, TIME)
+    return is_variable and on_both_sides and not (is_other or r.met & {"probability", "average"})
+
+
 def is_step(r: Reading, factors: Sequence[Node]) -> bool:
     """Whether the first factor is a step operator, which has the glyph of an expectation."""
     w = written(factors[0])

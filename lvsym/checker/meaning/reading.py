@@ -40,6 +40,10 @@ class Decimal(Symbol):
         return Rational(1, 10 ** len(self.name.rstrip("…").partition(".")[2]))
 
 
+def is_scalar(*values: Any) -> bool:
+    return all(isinstance(value, Expr) and not value.is_Matrix for value in values)
+
+
 class Choice(NamedTuple):
     """Readings that the notation allows, the one taken first. A guess has no ground for that."""
 

@@ -9,7 +9,14 @@ from sympy import Add, Dummy, Expr, Mul, Piecewise, S, Symbol, exp, expand, oo
 from lvsym.algebra.normal_form import vanishes
 from lvsym.algebra.sign import sign_of
 from lvsym.checker.meaning.averages import Is, Mean, average, counts_in, expanded, means_in
-from lvsym.checker.meaning.motion import at_time, moving_species, partial, stated_start
+from lvsym.checker.meaning.motion import (
+    Accumulated,
+    Later,
+    at_time,
+    moving_species,
+    partial,
+    stated_start,
+)
 from lvsym.checker.meaning.reading import Reading, Unclear
 from lvsym.checker.meaning.states import span
 from lvsym.checker.meaning.written import Written, model_names, written
@@ -163,6 +170,11 @@ def integral(r: Reading, sign: Written, rest: Sequence[Node]) -> tuple[Expr, int
     x = Dummy("x", real=True)
     with r.binding({written(variable).key(): x}):
         f = r.scalar(body) if body else S.One
+    earlier = {each: each.args[0] for each in f.atoms(Later) if each.args[1] == x}
+    if earlier and limits == [0, TIME] and not f.has(TIME):
+        return Accumulated(f.xreplace(earlier | {x: TIME})), used
+    if earlier:
+        raise Unclear("an integral along the motion is not understood")
     if len(limits) != 2 or (r.scope.has_model and moving_species(r.model, f)):
         raise Unclear("an integral along the motion is not understood")
     return _closed(r, sympy.Integral(f, (x, *limits))), used

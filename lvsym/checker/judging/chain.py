@@ -1,0 +1,88 @@
+"""A chain of relations, judged one step after another, and what the notes establish by it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+from lvsym.checker.judging.context import Context, has_two_signs
+from lvsym.checker.judging.decision import judged
+from lvsym.checker.judging.finding import Finding, gravest, undecided
+from lvsym.checker.judging.relation import EQUALS, Relation
+from lvsym.checker.judging.second_thoughts import mistake_in
+from lvsym.checker.judging.suppositions import inline_statements
+from lvsym.checker.meaning.reading import Reading, Unclear
+from lvsym.checker.meaning.scope import Scope
+from lvsym.checker.syntax.statements import Statement
+from lvsym.checker.syntax.tree import Node
+
+Outcome = tuple[Finding, Scope]
+
+
+def judge_chain(
+    context: Context,
+    scope: Scope,
+    statement: Statement,
+    begin: int = 0,
+    first: Callable[[Reading], Any] | None = None,
+    **fields: Any,
+) -> Outcome:
+    """Judge each relation from ``begin`` on, and stop at the first that is refuted."""
+    sides, findings = statement.sides[begin:], []
+    signs = (1, -1) if has_two_signs(sides) else (1,)
+    limit = _limit(context, statement) if "→" in statement.relations else ()
+    for place, sign in enumerate(statement.relations[begin:]):
+        for branch in signs:
+            relation = Relation(
+                context, sides, place, sign, fields | {"sign": branch}, first, limit
+            )
+            try:
+                r, finding = judged(relation)
+            except Unclear as error:
+                findings.append(undecided(error.cause, error.remedy))
+                continue
+            scope = _learnt(scope, r, relation, finding)
+            if finding.verdict == "refuted":
+                return at_step(finding, statement, begin + place + 1), scope
+            findings.append(finding)
+    return gravest(findings), scope
+
+
+def at_step(finding: Finding, statement: Statement, step: int) -> Finding:
+    in_chain = len(statement.relations) > 1 and finding.verdict == "refuted"
+    return replace(finding, step=step) if in_chain else finding
+
+
+def with_the_rest(
+    context: Context, scope: Scope, statement: Statement, finding: Finding, **fields: Any
+) -> Outcome:
+    """Join the finding on the first relation to those on the others."""
+    if len(statement.relations) == 1 or finding.verdict == "refuted":
+        return at_step(finding, statement, 1), scope
+    later, scope = judge_chain(context, scope, statement, 1, **fields)
+    return gravest([finding, later]), scope
+
+
+def _limit(context: Context, statement: Statement) -> Sequence[Node]:
+    """Return what tends to what, from a proviso or from the sentence."""
+    pieces = (inline_statements(context.scope, latex) for _, latex in context.sentence.inline)
+    candidates = (*statement.provisos, *(each for piece in pieces for each in piece))
+    return next((each.sides for each in candidates if each.relations == ("→",)), ())
+
+
+def _learnt(scope: Scope, r: Reading, relation: Relation, finding: Finding) -> Scope:
+    for key, usual in r.usual.items():
+        scope = scope if key in scope.definitions else scope.defining(key, usual)
+    if "barred mean" in r.met:
+        scope = replace(scope, bars_are_means=True)
+    shown = any(node.kind == "matrix" for side in r.sides for node in side.walk())
+    if "jacobian" in r.met and (shown or r.linearised_at):
+        scope = replace(scope, linearised_at=r.linearised_at, matrix=None)
+    if finding.holds and r.solved:
+        scope = replace(scope, solutions=(*scope.solutions, *r.solved))
+    if not finding.holds and "rate" in r.met and r.sentence.says("another model"):
+        doubt = f"{relation.context.name} seems to have begun another model"
+        return replace(scope, doubt=scope.doubt or doubt)
+    is_slip = finding.verdict == "refuted" and relation.sign in EQUALS
+    if is_slip and not relation.context.doubt and (mistake := mistake_in(relation)):
+        scope = replace(scope, mistakes=(*scope.mistakes, mistake))
+    return scope
