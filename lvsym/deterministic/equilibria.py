@@ -269,10 +269,13 @@ def _check(result: Result, trial: Trial) -> Iterator[Comparison | str]:
     for suffix, point in claimed_points(result, probe):
         for setting in probe.settings(2 if point.implicit else 8):
             states = located(setting, point)
+            claim = holds(probe.concrete(result[f"feasible{suffix}"]), setting.values)
+            if claim is False:
+                # A square can be positive where the root that it came from is not.
+                states = tuple(s for s in states if residual(probe, s, setting) < 1e-8)
             residuals += [residual(probe, state, setting) for state in states]
             known += states if setting is probe.model else []
             vanishing = any(s[x] == 0 != point.values[x] for s in states for x in s)
-            claim = holds(probe.concrete(result[f"feasible{suffix}"]), setting.values)
             if not point.unknowns and not vanishing and claim is not None:
                 wrong.append(claim != bool(states))
     if residuals:

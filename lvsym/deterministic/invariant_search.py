@@ -109,16 +109,25 @@ def _by_separation(flow: Flow, known: Sequence[Basic], dummy: Symbol) -> list[Ex
                 continue
             of_y = Mul(*(f**-n for f, n in parts if f.has(y) or (n < 0 and not f.has(x))))
             of_x = factored(flow[y] / flow[x] * of_y)
-            v = _integral(of_x, x, known, dummy) - _integral(of_y, y, known, dummy)
+            first, second = _integral(of_x, x, known, dummy), _integral(of_y, y, known, dummy)
+            if first is None or second is None:
+                continue
+            v = first - second
             terms = Add.make_args(v)
             falling = [t.could_extract_minus_sign() for t in terms if t.has(log)]
             return [Add(*(-t for t in terms)) if falling and all(falling) else v]
     return []
 
 
-def _integral(f: Expr, x: Symbol, known: Sequence[Basic], dummy: Symbol) -> Expr:
-    found = None if f.has(AppliedUndef) else antiderivative(f, x, known)
-    return Integral(f.xreplace({x: dummy}), (dummy, 1, x)) if found is None else found
+def _integral(f: Expr, x: Symbol, known: Sequence[Basic], dummy: Symbol) -> Expr | None:
+    """Return an antiderivative, or an integral from 1 unless a pole may lie in its way."""
+    if not f.has(AppliedUndef) and (found := antiderivative(f, x, known)) is not None:
+        return found
+    u = dummy if x.is_nonnegative else Symbol(dummy.name, real=True)
+    divisors = (d.xreplace({x: u}) for d, k in factors(f)[1] if k < 0 and d.has(x))
+    if any(0 in possible_signs(d, known) and not d.has(AppliedUndef) for d in divisors):
+        return None
+    return Integral(f.xreplace({x: u}), (u, 1, x))
 
 
 def balances(flow: Flow) -> list[tuple[Expr, Expr]]:

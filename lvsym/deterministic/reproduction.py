@@ -226,7 +226,7 @@ def _check(
         size = abs(new).max() + abs(moves).max()
         found = {("F - V", "finite differences"): abs(new - moves - slopes).max() / size}
         if "R_0" in result:
-            radius = abs(np.linalg.eigvals(new @ np.linalg.inv(new - slopes))).max()
+            radius = abs(np.linalg.eigvals(new @ np.linalg.inv(moves))).max()
             claimed = probe.numbers([result["R_0"]], {}, setting)[0]
             found["R_0", "numerical eigenvalues"] = abs(claimed - radius) / (radius or 1)
         for key, error in found.items():

@@ -310,7 +310,7 @@ def _matched(model: Model, point: RestPoint, wanted: Mapping[Symbol, Expr]) -> R
     left = {star(x): x for x in model.species if star(x) in point.unknowns}
     equations = [substituted(e, left) for e in (*gaps, *point.implicit)]
     for branch in solve(equations, list(left.values()), model.assumptions).branches:
-        if point.implicit and 0 in branch.values.values():
+        if point.implicit and any(v == 0 and x.is_nonnegative for x, v in branch.values.items()):
             continue
         values = {x: substituted(point.values[x], left) for x in reduction(model).free}
         values = {x: factored(substituted(v, branch.values)) for x, v in values.items()}

@@ -329,6 +329,8 @@ def _check(result: Result, trial: Trial) -> Iterator[Comparison | str]:
     errors: dict[str, list[float]] = defaultdict(list)
     for suffix, point in listing.claimed_points(result, probe):
         for setting in probe.settings(2 if point.implicit else 5 if suffix else 16):
+            if holds(probe.concrete(result[f"feasible{suffix}"]), setting.values) is False:
+                continue
             for state in located(setting, point):
                 if any(state[x] == 0 != value for x, value in point.values.items()):
                     continue

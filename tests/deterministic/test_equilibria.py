@@ -102,3 +102,16 @@ def test_a_corrupted_or_a_missing_equilibrium_fails_the_check():
 @given(ode_models() | jump_models())
 def test_the_equilibria_of_random_models_pass_their_check(model):
     assert not equilibria(model).check(timeout=None).failed
+
+
+def test_a_square_is_an_equilibrium_only_where_its_root_is_positive():
+    model = lvsym.parse("x' = a*sqrt(x) + (3 - b)*x\na = 1; b = 1")
+    result = equilibria(model)
+    found = [holds(result["feasible"], {model["a"]: S(1), model["b"]: S(b)}) for b in (1, 5)]
+    assert found == [False, True]
+    assert result.check(timeout=None).ok
+
+
+def test_a_solution_of_an_implicit_equation_can_be_named():
+    pendulum = lvsym.parse("x' = y\ny' = -k*sin(x)\nreal x, y")
+    assert equilibria(pendulum, at="origin")["x*"] == 0
