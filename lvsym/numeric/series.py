@@ -52,7 +52,9 @@ def series_number(value: Expr, point: Mapping[Symbol, Expr]) -> float:
     """Add up the sums term by term, doubling the precision until two rounds agree."""
     point = {s: point[s] for s in value.free_symbols}
     if value.has(Integral):
-        return integrated(value, {s: float(each) for s, each in point.items()})
+        if np.isnan(found := integrated(value, {s: float(each) for s, each in point.items()})):
+            raise NotApplicable("an integral has no value there; for equal rates, use subs first")
+        return found
     there, before, precisions = value.xreplace(point), None, [20, 40, 80, 320, 1280]
     if there.has(S.NaN, S.ComplexInfinity):
         counts = [end for e in value.atoms(Sum, Product) for end in e.limits]

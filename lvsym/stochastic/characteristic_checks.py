@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from sympy import (
     Derivative,
     Expr,
+    Integral,
     Rational,
     S,
     Symbol,
@@ -60,7 +61,9 @@ def check_solution(
     expected = [law.probabilities @ np.prod(np.array(p, float) ** law.states, 1) for p in points]
     yield compare("The solution", against, found, expected, 1e-7, 1e-3)
     names = [*moment_names(model)[:6], state_name([0] * len(z))]
-    names = [name for name in names if name in dict.fromkeys(result) or len(z) < 3]
+    shown = set(result)
+    if len(z) > 2 or result["G"].has(Integral):  # the others take long to build
+        names = [name for name in names if name in shown]
     queries = [query for name in names if (query := read_name(model, name))]
     expected = [query.number(law.states, law.probabilities) for query in queries]
     yield compare("Its consequences", against, [number(n, {}) for n in names], expected, 1e-7, 1e-3)

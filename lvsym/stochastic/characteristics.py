@@ -10,6 +10,7 @@ from sympy import (
     E,
     Expr,
     Function,
+    Integral,
     Mul,
     S,
     Symbol,
@@ -82,7 +83,14 @@ def pgf_solution(model: Model) -> Result:
     ]
     source = _source(exponent.subs(s, 0), z)
     page.say("The start, and the integral of the last term along the way, then give")
-    page.display("G", g, Mul(*map(pow, shorts, starts)) * source)
+    start = Mul(*map(pow, shorts, starts))
+    if source.has(Integral) and not any(rate.has(TIME) for rate in model.expressions):
+        # With constant rates, F(z, s) is the characteristic at the time s before the end.
+        way = {v: short.xreplace({TIME: s}) for v, short in zip(z, shorts, strict=True)}
+        shown = start * exp(Integral(b.xreplace(way), (s, 0, TIME)))
+        page.show_as("G", g, shown, start * source, "=")
+    else:
+        page.display("G", g, start * source)
     page.say("Putting this back satisfies the equation and the start.")
     law = GeneratedLaw(model, curves, tuple(feet), tuple(starts), source)
     if len(z) == 1 and (formula := birth_death_law(page, law)) is not None:
@@ -151,7 +159,8 @@ def _unsolved(page: Abbreviated, curves: Curves, f: Sequence[Function]) -> Resul
 
 def _show_consequences(page: Abbreviated, law: GeneratedLaw) -> None:
     model, z = page.model, law.curves.z
-    orders = (1, 2) if len(z) < 3 and not law.curves.roots else (1,)
+    plain = len(z) < 3 and not law.curves.roots and not Tuple(*law.feet).has(Integral)
+    orders = (1, 2) if plain else (1,)
     statistics = [cumulant(model, *[x] * k) for k in orders for x in model.species]
     found = {each: law.abbreviated(each.name) for each in statistics}
     if short := {each: value for each, value in found.items() if is_short(value, most=60)}:
@@ -167,7 +176,8 @@ def _show_consequences(page: Abbreviated, law: GeneratedLaw) -> None:
             {n for start in lasting for n in start.free_symbols} & {*model.values}, key=str
         ):
             page.assume("The probability of a given state is for ", n, f" = {model.values[n]}")
-    if not any(lasting) and is_short(value := law.abbreviated(state_name(empty)), most=60):
+    shown = not any(lasting) and not law.source.has(Integral)
+    if shown and is_short(value := law.abbreviated(state_name(empty)), most=60):
         event = "extinction by" if law.source == 1 else "no individuals at"
         page.say(f"The chance of {event} time ", TIME, " is")
         page.show(state_name(empty), probability(model, *empty), value)

@@ -113,7 +113,7 @@ class _Page:
         for name, left, f in (("backward", S.Zero, u), ("backward time", S.NegativeOne, time)):
             terms = (Mul(j.rate, Ordered(j.shift(f), -f)) for j in model.jumps if j.change)
             sheet.show(name, left, Ordered(*terms))
-        sheet.say("Each is the least solution that is not negative.")
+        sheet.say("Unless the chain can explode, each is the least solution that is not negative.")
 
     def end(self, group: tuple[int, ...]) -> Part:
         return Eq(sum(self.model.species[k] for k in group), 0, evaluate=False)
@@ -290,7 +290,10 @@ def _in_numbers(page: _Page, box: Limits | None) -> Result:
     for name, number in numbers.items():
         sheet.keep(name, Float(number))
     if law.lost > _NEGLIGIBLE:
-        sheet.warn("Some runs leave the box, so the mean time is not given; it may be infinite.")
+        sheet.warn(
+            f"Each probability is only a lower bound, and may be up to {law.lost:.2g} too low. "
+            "The mean time is not given; it may be infinite."
+        )
     for warning in law.warnings:
         sheet.warn(warning)
     check = partial(check_ending, page.groups, end)
@@ -315,12 +318,13 @@ class _Later(Mapping[str, Any]):
     def __getitem__(self, name: str) -> Float:
         if name not in self:
             raise KeyError(name)
-        if name not in self._solved or self._solved["left out"] > _NEGLIGIBLE:
+        lost = self._solved["left out"]
+        if lost > max(_NEGLIGIBLE, 1e-6 * self._solved.get(name, 0)):
             raise NotApplicable(
-                f"a share {self._solved['left out']:.2g} of runs outgrows every box tried; "
+                f"a share {lost:.2g} of runs outgrows every box tried; "
                 "the option numeric gives what can be said"
             )
-        return Float(self._solved[name])
+        return Float(self._solved[name], 15 if lost <= _NEGLIGIBLE else 6)
 
     def __iter__(self) -> Iterator[str]:
         return iter(())

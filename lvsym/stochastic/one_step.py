@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import takewhile
 
-from sympy import Add, Expr, Function, Max, Min, S, Symbol, expand, floor, oo
+from sympy import Add, Expr, Function, Max, Min, Mul, S, Symbol, expand, floor, oo
 
 from lvsym.algebra.factors import coefficients_in, factors, shortest
 from lvsym.algebra.sign import sign_of
@@ -72,6 +72,7 @@ class OneStep:
         for x, count in others:
             page.say("By conservation ", x, " is ", count, ".")
         reach = ("from ", self.low, *((" up",) if self.high == oo else (" to ", self.high)))
+        reach = ("down to ", self.low) if self.birth == 0 else reach
         page.say("The count ", n, " runs ", *reach, " in steps of one. It rises and falls at rates")
         page.define("birth", b, self.birth)
         page.define("death", d, self.death)
@@ -123,6 +124,7 @@ def _chain(model: Model, n: Symbol, counts: Mapping[Symbol, Expr]) -> OneStep | 
     )
     if death == 0:
         return None
+    birth = Mul(*map(_uncut, Mul.make_args(birth)))
     values = dict(model.values)
     start = model.initial.get(n, n).xreplace(values)
     tops, whole = _upper_zeros(birth, n, start, values)
@@ -134,6 +136,12 @@ def _chain(model: Model, n: Symbol, counts: Mapping[Symbol, Expr]) -> OneStep | 
         model, n, tuple(counts.values()), birth, death, Max(*lows), Min(*tops), tuple(whole)
     )
     return chain if _fits_values(chain, start) else None
+
+
+def _uncut(factor: Expr) -> Expr:
+    """Return ``f`` for ``max(0, f)``: the range ends where ``f`` is zero, so the cut never acts."""
+    is_cut = isinstance(factor, Max) and len(factor.args) == 2 and 0 in factor.args
+    return Add(*factor.args) if is_cut else factor
 
 
 def _zeros(rate: Expr, n: Symbol) -> list[Expr]:

@@ -89,10 +89,9 @@ class Passage:
 def solve_one_step(page: Abbreviated, chain: OneStep) -> tuple[Cases, Cases, Expr | None]:
     """Describe the chain; return ``u(n)`` and ``T(n)``, and a closed form of a finite ``T(1)``."""
     b, d = chain.describe(page)
-    letters = (
-        page.letter(*names, integer=True, nonnegative=True) for names in ("jml", "klm", "iml")
-    )
-    passage = Passage(chain, *letters)
+    j = page.letter(*"jml", integer=True, nonnegative=True)
+    k, i = (page.letter(*names, integer=True, positive=True) for names in ("klm", "iml"))
+    passage = Passage(chain, j, k, i)
     if chain.birth == 0:
         page.say("It can only fall, so its mean times add up.")
         return [(S.One, S.true)], [(passage.time_to_fall(), S.true)], None

@@ -98,21 +98,23 @@ def product_formula(page: Abbreviated, chain: OneStep, pi: Function) -> OneStepL
     """Write the law, its name if it has one, the condition for it to exist, and its moments."""
     n, model = chain.n, chain.model
     b, d = chain.describe(page)
-    k, j = (page.letter(*names, integer=True, nonnegative=True) for names in ("kil", "jml"))
+    sign = {"positive" if chain.low.is_positive else "nonnegative": True}
+    k, j = (page.letter(*names, integer=True, **sign) for names in ("kil", "jml"))
+    m = Dummy(integer=True, nonnegative=True)
     page.say(
         *("No probability flows across the gap between two states, so the ratio of ", pi(n + 1)),
         *(" to ", pi(n), " is ", b(n) / d(n + 1), "."),
     )
     ratio = shortest(chain.b(k) / chain.d(k + 1))
-    from_low = ratio.xreplace({k: k + chain.low})
+    from_low = ratio.xreplace({k: m + chain.low})
     has_moments = chain.high != oo or _require_convergence(page, ratio, k)
-    if katz := _katz(chain, from_low, k):
+    if katz := _katz(chain, from_low, m):
         formula = _named_law(page, chain, *katz)
         page.show("law", pi(n), formula)
         law = OneStepLaw(model, chain, page.written_out(formula), S.One, j, katz=katz)
     else:
         weight = product_over(ratio, k, chain.low, n, chain.high)
-        series = elementary_series(from_low, k) if chain.high == oo and has_moments else None
+        series = elementary_series(from_low, m) if chain.high == oo and has_moments else None
         if series:
             total = shortest(series[0].xreplace({series[1]: series[2]}))
         else:

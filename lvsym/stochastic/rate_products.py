@@ -50,7 +50,7 @@ def product_over(ratio: Expr, k: Symbol, first: Expr, stop: Expr, top: Expr = oo
             left *= f**power
     if left != 1:
         return Product(shortest(ratio), (k, first, stop - 1))
-    return shortest(constant) ** (stop - first) * closed
+    return shortest(constant) ** (stop - first) * _absorbed(closed)
 
 
 def _run(shift: Expr, first: Expr, stop: Expr, top: Expr) -> tuple[int, Expr] | None:
@@ -66,11 +66,12 @@ def _run(shift: Expr, first: Expr, stop: Expr, top: Expr) -> tuple[int, Expr] | 
 
 
 def _absorbed(term: Expr) -> Expr:
-    """Write ``n (n - 1)!`` as ``n!`` in a product."""
+    """Write ``n (n - 1)!`` as ``n!``, and ``n! / (n - 1)!`` as ``n``, in a product."""
     powers = dict(term.as_powers_dict())
     for f in [f for f in powers if isinstance(f, factorial)]:
-        if powers.get(f.args[0] + 1) == powers[f]:
-            term *= (factorial(f.args[0] + 1) / f / (f.args[0] + 1)) ** powers[f]
+        n = f.args[0] + 1
+        if powers.get(n) == powers[f] or powers.get(factorial(n)) == -powers[f]:
+            term *= (factorial(n) / f / n) ** powers[f]
     return term
 
 

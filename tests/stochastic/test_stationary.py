@@ -46,6 +46,7 @@ def numbers(result, states):
     [
         ("-> n; a | n -> ; d*n | a = 3; d = 2", "Poisson", stats.poisson(1.5)),
         ("-> n; a*(N - n) | n -> ; d*n | a = 1; d = 3; N = 6", "binomial", stats.binom(6, 0.25)),
+        ("-> n; max(0, N - n) | n -> ; 3*n | N = 6", "binomial", stats.binom(6, 0.25)),
         ("-> n; a | n -> ; d*min(n, 1) | a = 1; d = 4", "geometric", stats.nbinom(1, 0.75)),
         (
             "-> n; a | n -> 2 n; b*n | n -> ; d*n | a = 3; b = 2; d = 5",
@@ -94,7 +95,8 @@ def test_logistic_growth_by_pairs_is_poisson_without_its_zero():
 @pytest.mark.parametrize("total", [6, 7])
 def test_dimers_at_an_even_and_an_odd_total(total):
     model = chain(
-        f"2 M -> D; k*M*(M-1)/2 | D -> 2 M; d*D | total N = M + 2*D | M = {total}; D = 0 | k = 0.5; d = 2"
+        "2 M -> D; k*M*(M - 1)/2 | D -> 2 M; d*D | total N = M + 2*D |"
+        f"M = {total}; D = 0 | k = 0.5; d = 2"
     )
     states = [(total - 2 * d, d) for d in range(total // 2 + 1)]
     result, expected = stationary(model), null_law(model, states)
