@@ -7,6 +7,7 @@ from functools import lru_cache
 from typing import Any
 
 from sympy import Basic, Expr, Ge, Mul, Rational, S, Symbol, factor
+from sympy.core.function import AppliedUndef
 
 from lvsym.errors import LvsymError, NotApplicable
 from lvsym.model.core import TIME, Model
@@ -96,6 +97,8 @@ def _consistency(model: Model) -> Iterator[Basic]:
 
 
 def _holds(relation: Basic, point: Mapping[Symbol, Expr]) -> bool:
+    if relation.atoms(AppliedUndef):
+        return True
     try:
         return relation.xreplace(point) != S.false
     except TypeError:  # a side is complex or infinite there

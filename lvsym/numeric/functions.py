@@ -22,10 +22,10 @@ def _compiled(symbols: Sequence[Symbol], expressions: Any, modules: Any) -> Call
     """Return a Python function. Its source holds none of the user's names."""
     places = [Symbol(f"_x{k}") for k in range(len(symbols))]
     rule = dict(zip(symbols, places, strict=True))
-    renamed = [sympy.S(e).xreplace(rule) for e in expressions]
-    for expression in renamed:
-        if unspecified := expression.atoms(AppliedUndef):
+    for expression in expressions:
+        if unspecified := sympy.S(expression).atoms(AppliedUndef):
             raise NotApplicable(f"numbers need a formula for {min(map(str, unspecified))}")
+    renamed = [sympy.S(e).xreplace(rule) for e in expressions]
     renamed = [e.xreplace({s: sympy.Dummy() for s in _bound(e)}) for e in renamed]
     return sympy.lambdify(places, renamed, modules, docstring_limit=0)
 
