@@ -10,7 +10,7 @@ from lvsym.numeric.reachable import Chain, TooLarge
 
 _MOST_ANCHORS = 8
 _WIDEST_CUT = 3000
-_UNSETTLED = "the iteration for the quasi-stationary law did not settle, and there may be none"
+_UNSETTLED = "the iteration for the quasi-stationary law did not settle"
 
 
 def require_solvable(chain: Chain, most: int, room: float = 1.0) -> None:
@@ -68,7 +68,7 @@ def stationary_weights(rates: Any, anchor: int) -> np.ndarray:
             return _joined(stays @ rates[:, anchors], stays)
         lingering = factors.solve(np.eye(1, len(rest), int(defects.argmax()))[0])
         anchors.append(int(rest[(np.nan_to_num(np.abs(lingering)) * out[rest]).argmax()]))
-    raise NotApplicable("the chain mixes too slowly to be solved in double precision")
+    raise TooLarge("the chain mixes too slowly to be solved in double precision")
 
 
 def _joined(between: np.ndarray, stays: np.ndarray) -> np.ndarray:
@@ -78,7 +78,7 @@ def _joined(between: np.ndarray, stays: np.ndarray) -> np.ndarray:
         weights = balanced([dict(enumerate(row)) for row in last_first], np.float64(1))
         law = np.array(weights[::-1]) @ stays
     if not np.isfinite(law).all():
-        raise NotApplicable("the chain mixes too slowly to be solved in double precision")
+        raise TooLarge("the chain mixes too slowly to be solved in double precision")
     return law / law.sum()
 
 
@@ -124,7 +124,7 @@ def slowest_decay(rates: Any, ends: np.ndarray, start: int) -> np.ndarray:
     if not (slow and _lingers_elsewhere(rates, ends, int(law.argmax()))):
         if settled:
             return law
-        raise NotApplicable(_UNSETTLED)
+        raise TooLarge(_UNSETTLED)
     # Rounding shares the mass wrongly between long-lived wells. The true law is the one that its
     # own times of occupation give back, and those are right whatever the wells.
     law = (law.clip(0) + first) / 2
@@ -133,7 +133,7 @@ def slowest_decay(rates: Any, ends: np.ndarray, start: int) -> np.ndarray:
         law /= law.sum()
         if np.abs(law - before).sum() < 1e-11 and abs((law - before) @ ends) < 1e-11 * (law @ ends):
             return law
-    raise NotApplicable(_UNSETTLED)
+    raise TooLarge(_UNSETTLED)
 
 
 def _lingers_elsewhere(rates: Any, ends: np.ndarray, mode: int) -> bool:

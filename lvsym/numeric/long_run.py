@@ -161,6 +161,7 @@ def _settled(
             faces = [f for f in leaking if box.grown([f]) != box]
             # The first box is a guess that has to grow, so a slow solve on it would be in vain.
             require_solvable(chain, most, 1 if before else box.grown(faces).size / box.size)
+            p, rate = solve(chain)
         except TooLarge as error:
             if before is None:
                 raise
@@ -171,7 +172,6 @@ def _settled(
                     f" a share {last.lost:.0e} of the jumps still met the edge, and {error}"
                 ) from None
             return replace(last, error=inf), rate
-        p, rate = solve(chain)
         blocked = p @ chain.leaks / (p @ chain.flows().sum(axis=1) or 1)
         if solve is _stationary and _settles_inside(chain):
             escaping = _absorbed(chain)[1]  # the law keeps off the edge, but the way to it may not

@@ -62,13 +62,6 @@ class Chain:
         """The sparse rates of leaving the box, as ``[state, face]``."""
         return self.flows()[:, len(self.states) :]
 
-    def generator(self, blocked: bool = False) -> Any:
-        """Return the sparse ``A`` of ``dp/dt = A p``. Jumps out of the box kill, or are blocked."""
-        from scipy.sparse import diags_array
-
-        out = (self.rates if blocked else self.flows()).sum(axis=1)
-        return (self.rates.T - diags_array(out)).tocsr()
-
     def cut_off(self, weights: np.ndarray) -> tuple[str, ...]:
         """Return a warning for each rate that is negative in a state of positive weight."""
         found = []

@@ -1,16 +1,14 @@
 """The master equation on a box of states, with a bound on the probability that leaves it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from sympy import Expr, S
 
 from lvsym.errors import NotApplicable
 from lvsym.model.core import TIME, Model
 from lvsym.numeric.box import Box, Limits, first_box
-from lvsym.numeric.functions import state_function
 from lvsym.numeric.reachable import (
     MOST_STATES,
     Chain,
@@ -52,15 +50,6 @@ class Law:
         )
         ranges = ", ".join(f"{x} = {low}..{high}" for x, low, high in ends)
         return f"the {len(self.states):,} states within {ranges}"
-
-    def expectation(self, f: Expr | Callable[[np.ndarray], Any]) -> Any:
-        """Return ``E f``, for a formula in the species or a function of ``[species, state]``."""
-        counts = self.states.T.astype(float)
-        if callable(f) and not isinstance(f, Expr):
-            values = f(counts)
-        else:
-            values = state_function([S(f)], self.model)(0.0, counts)[0]
-        return self.probabilities @ np.broadcast_to(values, len(self.states))
 
     def probability(self, state: Sequence[int]) -> Any:
         return self.probabilities @ (self.states == np.array(state)).all(axis=1)

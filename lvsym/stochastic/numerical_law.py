@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 import numpy as np
 from sympy import Eq, Expr, Float, S
 
+from lvsym.algebra.limits import DEFAULT_SECONDS, within
 from lvsym.derivation import Derivation
 from lvsym.errors import LvsymError, NotApplicable
 from lvsym.model.core import TIME
@@ -95,11 +96,9 @@ class Numbers(Result):
         return Result.subs(result, given)
 
     def _at(self, time: Any) -> Result:
-        from lvsym.topics import TOPICS
-
-        if "time" not in self.options:
+        if "time" not in self.options or self.rederive is None:
             raise LvsymError(f"'{self.title}' does not depend on t")
-        return TOPICS[self.topic].public()(self.model, **{**self.options, "time": time})
+        return within(DEFAULT_SECONDS, self.rederive, self.model, time=time)
 
     def lambdify(self, name: str) -> Callable[..., Any]:
         """Return a value as a function that broadcasts, and solves again at each point."""

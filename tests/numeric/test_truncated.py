@@ -32,7 +32,7 @@ def test_times_come_back_in_the_order_given():
 def test_only_the_states_that_can_be_reached_are_held():
     chain = truncate(lvsym.parse("2 M -> D; M*(M - 1)\nD -> 2 M; D\nM = 5; D = 0"))
     assert sorted(chain.states.tolist()) == [[1, 2], [3, 1], [5, 0]]
-    np.testing.assert_allclose(chain.generator().sum(axis=0), 0)
+    assert sorted(chain.rates.data) == [1, 2, 6, 20]
 
 
 def test_many_species_with_few_states_need_no_box():
