@@ -4,6 +4,7 @@ import numpy as np
 import sympy
 
 import lvsym
+from derivations.report import Report
 
 COUNTS = range(80, 131, 10)
 TABLE_3_1 = [
@@ -25,7 +26,7 @@ TABLE_3_2 = [
 MOMENTS = ("E[H]", "E[P]", "Var[H]", "Var[P]", "Cov[H,P]")
 
 
-def derive(report):
+def derive(report: Report) -> None:
     lotka_volterra(report)
     weiss(report)
     dietz_downton(report)
@@ -34,7 +35,7 @@ def derive(report):
     normal_law(report)
 
 
-def lotka_volterra(report):
+def lotka_volterra(report: Report) -> None:
     report.heading("The stochastic Lotka-Volterra model, 3.1 to 3.11")
     model = report.load("lotka-volterra.lv")
     report.show(lvsym.master(model))
@@ -43,7 +44,7 @@ def lotka_volterra(report):
     report.value("The equations of the means close", bool(means["closes"]))
 
 
-def weiss(report):
+def weiss(report: Report) -> None:
     report.heading("Weiss's model, 3.12")
     model = report.load("weiss.lv")
     end = report.show(lvsym.final_size(model))
@@ -59,7 +60,7 @@ def weiss(report):
     report.table("The end, for q = 1/3", names, [[end[n].subs(dict(model.values)) for n in names]])
 
 
-def dietz_downton(report):
+def dietz_downton(report: Report) -> None:
     report.heading("The transform of Dietz and Downton, 3.14")
     model = report.load("dietz-downton.lv")
     equation = report.show(lvsym.pgf(model))
@@ -81,7 +82,7 @@ def dietz_downton(report):
         report.value(f"The residual of the recursion at n = {n}", gap)
 
 
-def separate_laws(report):
+def separate_laws(report: Report) -> tuple[np.ndarray, np.ndarray]:
     report.heading("Birth-death laws, 3.20 to 3.29")
     small = lvsym.parse("n -> 2 n; (4 - n)*n \n n -> ; 2*n*min(1, n - 1) \n n = 1")
     law = report.show(lvsym.stationary(small))
@@ -98,7 +99,7 @@ def separate_laws(report):
     return np.append(0, p), q
 
 
-def tables(report, p, q):
+def tables(report: Report, p: np.ndarray, q: np.ndarray) -> None:
     report.heading("Tables 3.1 and 3.2")
     law = report.show(lvsym.stationary(report.load("limited.lv"), numeric=True))
     report.table("The moments of the joint law", MOMENTS, [[law[name] for name in MOMENTS]], 9)
@@ -119,7 +120,7 @@ def tables(report, p, q):
         axes.set(xlabel="prey", ylabel="predators")
 
 
-def cumulants(report):
+def cumulants(report: Report) -> None:
     report.heading("Cumulants, 3.33 to 3.35")
     model = report.load("stable.lv")
     report.show(lvsym.cgf(model))
@@ -128,7 +129,7 @@ def cumulants(report):
     report.table("The stationary point of 3.35, corrected", MOMENTS, [rest], 9)
 
 
-def normal_law(report):
+def normal_law(report: Report) -> None:
     report.heading("The search for a normal law, and the diffusion, 3.40 to 3.52")
     model = report.load("stable.lv")
     report.say("The expansion that stops at the first order, as 3.41 does, keeps only the drift.")
