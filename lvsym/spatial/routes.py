@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
+from lvsym.errors import NotApplicable
 from lvsym.model.core import Model
 from lvsym.model.layout import Colonies
 
@@ -17,19 +18,21 @@ _MOST_SOLVED = 4
 
 def routed(topic: str, model: Model) -> Callable[..., "Result"] | None:
     """Return the function that answers a topic for this model, if it is not the topic's own."""
+    if topic not in ("equilibria", "stability", "linear_noise"):
+        return None
     if not isinstance(model.layout, Colonies) or len(model.species) <= _MOST_GENERAL:
         return None
+    from lvsym.spatial import colony_noise, coupled, modes, split
+
+    try:
+        splits = not split.why_not_split(model)
+    except NotApplicable:  # rates with t or with delays, which the topic itself can judge
+        return None
     if topic == "linear_noise":
-        from lvsym.spatial.colony_noise import colony_noise
-
-        return colony_noise
-    if topic in ("equilibria", "stability"):
-        from lvsym.spatial import coupled, modes, split
-
-        if topic == "equilibria":
-            return None if _is_solvable(model, model.layout) else coupled.equilibria
-        return coupled.stability if split.why_not_split(model) else modes.modes
-    return None
+        return colony_noise.colony_noise
+    if topic == "equilibria":
+        return None if _is_solvable(model, model.layout) else coupled.equilibria
+    return modes.modes if splits else coupled.stability
 
 
 def _is_solvable(model: Model, layout: Colonies) -> bool:

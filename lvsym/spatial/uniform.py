@@ -10,6 +10,7 @@ from sympy.core.function import AppliedUndef
 
 from lvsym.algebra.factors import factored
 from lvsym.algebra.systems import is_undefined, substituted
+from lvsym.deterministic.equilibria import main_point
 from lvsym.deterministic.located import located
 from lvsym.deterministic.rest_points import RestPoint, chosen_point, starred_jacobian
 from lvsym.errors import NotApplicable
@@ -202,7 +203,7 @@ class Uniform:
 
 def uniform_state(model: Model, at: Where) -> Uniform:
     colony = one_colony(model)
-    return _uniform(colony, chosen_point(colony, at))
+    return _uniform(colony, main_point(colony, at) or chosen_point(colony))
 
 
 _uniform = lru_cache(maxsize=32)(Uniform)

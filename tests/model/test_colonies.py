@@ -135,3 +135,10 @@ def test_a_bad_layout_is_explained(options, cause):
 def test_a_bad_statement_is_blamed_on_its_line(lines, line, cause):
     with pytest.raises(lvsym.LvsymError, match=f"(?s):{line}:.*{cause}"):
         lvsym.parse(f"H -> ; d*H\n{lines}")
+
+
+def test_seasonal_colonies_still_get_a_sheet(command, tmp_path):
+    (tmp_path / "m.lv").write_text("n' = sin(t)*n\nlayout ring 4\nmigrate n: m")
+    status, output, _ = command("derive", tmp_path / "m.lv")
+    assert status == 0
+    assert "Rate equations" in output

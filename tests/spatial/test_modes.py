@@ -109,6 +109,12 @@ def test_a_conserved_total_does_not_make_the_colonies_look_marginal():
     assert float(result["growth"]) == pytest.approx(-2)
 
 
+def test_a_model_with_one_equilibrium_is_linearised_there():
+    model = lvsym.colonies(lvsym.parse("n' = (b - d)*n"), "ring", 12, {"n": "m"})
+    stable = derive("stability", model)["stable"]
+    assert [bool(exactly(stable, model, b=b, d=2, m=1)) for b in (1, 3)] == [True, False]
+
+
 def test_identical_colonies_share_the_equilibria_of_one():
     model = lvsym.colonies(predation(), "grid", (2, 3), {"P": "nu"})
     result = derive("equilibria", model)
