@@ -176,12 +176,12 @@ def solved_for(condition: Basic, parameter: Symbol, assumptions: Iterable[Basic]
     if len(pieces) > 1 and all(k > 0 for _, k in pieces) and parts and len(parts) > 2:
         first = next(f**k for f, k in pieces if f.has(parameter))
         rest = Mul(constant, *(f**k for f, k in pieces)) / first
-        cases = (
+        alike = (
             And(*(positive(side * part, assumptions, strict) for part in (first, rest)))
             for side in (1, -1)
         )
         if rest.has(parameter):
-            return Or(*(solved_for(case, parameter, assumptions) for case in cases))
+            return Or(*(solved_for(case, parameter, assumptions) for case in alike))
     if parts is None or len(parts) not in (2, 3):
         return condition
     signs = possible_signs(parts[-1], assumptions)

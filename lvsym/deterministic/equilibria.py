@@ -239,7 +239,9 @@ def claimed_points(result: Result, probe: Probe) -> Iterator[tuple[str, RestPoin
     species = result.model.species
     for suffix in ["", *(f"_{k}" for k in range(1, MOST_LISTED + 1))]:
         if f"{species[0]}*{suffix}" in result.named:
-            values = FrozenMap((x, probe.concrete(result[f"{x}*{suffix}"])) for x in species)
+            values = FrozenMap[Symbol, Expr](
+                (x, probe.concrete(result[f"{x}*{suffix}"])) for x in species
+            )
             implicit = tuple(map(probe.concrete, result[f"implicit{suffix}"]))
             unknowns = tuple(star(x) for x in species if Tuple(*values.values()).has(star(x)))
             when = probe.concrete(result[f"feasible{suffix}"]) if unknowns else S.true
@@ -265,7 +267,7 @@ def _check(result: Result, trial: Trial) -> Iterator[Comparison | str]:
 
     probe = Probe(result.model, trial)
     yield from probe.notes()
-    residuals, wrong, known = [], [], []
+    residuals, wrong, known = [], [], list[Mapping[Symbol, Expr]]()
     for suffix, point in claimed_points(result, probe):
         for setting in probe.settings(2 if point.implicit else 8):
             states = located(setting, point)

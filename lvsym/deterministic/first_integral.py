@@ -159,6 +159,8 @@ def _exponential(v: Expr) -> Expr:
 
 def _bend(v: Expr, point: RestPoint, free: Sequence[Symbol], known: Sequence[Basic]) -> int:
     """Return 1 if each ``x dV/dx`` rises in ``x`` alone through 0 at ``x*``, -1 if each falls."""
+    if any(sign_of(point.at(f.args[0]), known) != 1 for f in v.atoms(log)):
+        return 0
     sides = set()
     for x in free:
         slope = factored(x * v.diff(x))

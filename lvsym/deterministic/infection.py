@@ -12,6 +12,7 @@ from lvsym.algebra.systems import Branch, is_undefined, solve, substituted
 from lvsym.errors import LvsymError, NotApplicable
 from lvsym.model.conservation import reduction
 from lvsym.model.core import Model
+from lvsym.model.fresh import fresh_symbol
 from lvsym.model.lv.expressions import read_expression
 from lvsym.model.names import suggestion
 
@@ -42,10 +43,13 @@ def uninfected_state(model: Model, sick: Sequence[Symbol], at: Mapping[str, str]
         " The susceptibles are as at the start.": {**model.initial, **recovered, **fixed},
     }
     for remark, given in choices.items():
-        found = [_state(model, given, branch, remark) for branch in _branches(model, given)]
+        branches = _branches(model, given)
+        found = [_state(model, given, branch, remark) for branch in branches]
         if None not in found:
             break
-    else:
+    if None in found and not any(branch.equations for branch in branches):
+        found = [_with_symbols(model, given, branch) for branch in branches]
+    if None in found:
         name = next(x for x in model.species if x not in fixed)
         raise NotApplicable(
             f"it needs one state without infection in closed form; give it in 'at', as {name}=..."
@@ -59,6 +63,12 @@ def uninfected_state(model: Model, sick: Sequence[Symbol], at: Mapping[str, str]
         options = " or ".join(str(tuple(state.values.values())) for state in fullest)
         raise NotApplicable(f"it needs one state without infection; choose {options} with 'at'")
     return fullest[0]
+
+
+def _with_symbols(model: Model, given: Mapping[Symbol, Expr], branch: Branch) -> Uninfected | None:
+    left = [x for x in model.species if x not in given and x not in branch.values]
+    named = {x: fresh_symbol(model, f"{x}_0", positive=True) for x in left}
+    return _state(model, given, branch.where(named), " Any number of susceptibles is at rest.")
 
 
 def _wanted(model: Model, sick: Sequence[Symbol], at: Mapping[str, str]) -> dict[Symbol, Expr]:

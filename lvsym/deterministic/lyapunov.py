@@ -1,6 +1,8 @@
 """Lyapunov functions, found or given, and what they prove about an equilibrium."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import partial
 
 from sympy import Dict, Eq, Expr, Gt, S, Symbol, Tuple
 from sympy.core.function import AppliedUndef
@@ -86,7 +88,7 @@ def lyapunov(
     if proof is not None and given is not None:
         always = proof.condition == about.point.positive_when
         page.keep("verdict", "proved" if always else "conditional")
-    return page.result(_Check(whole.point))
+    return page.result(partial(_check, whole.point))
 
 
 def _about(model: Model, at: str | Mapping[str, str] | None) -> AboutRest:
@@ -236,34 +238,30 @@ def _trial_states(about: AboutRest, v: Expr) -> Iterator[dict[Symbol, Expr]]:
             yield moved
 
 
-class _Check:
+def _check(point: RestPoint, result: Result, trial: Trial) -> Iterator[Comparison | str]:
     """Differentiate ``V`` by finite differences, and look at the signs at random states."""
+    import numpy as np
 
-    def __init__(self, point: RestPoint) -> None:
-        self.point = point
-
-    def __call__(self, result: Result, trial: Trial) -> Iterator[Comparison | str]:
-        import numpy as np
-
-        condition = result.get("condition", S.true)
-        first = trial_setting(trial, self.point, [condition])
-        yield from first.notes
-        probe = Probe(first.model, Trial(first.model, seed=trial.seed))
-        errors, wrong = [], []
-        for setting in probe.settings(2 if self.point.implicit else 5):
-            for centre in located(setting, self.point):
-                stars = {star(x): value for x, value in centre.items()}
-                proved = "conclusion" in result and holds(condition, {**setting.values, **stars})
-                least = probe.numbers([result["V"]], centre | stars, setting)[0]
-                for _ in range(8):
-                    state = probe.near(centre, spread=2) | stars
-                    change, size = probe.change(result["V"], state, setting)
-                    v, claimed = probe.numbers([result["V"], result["dV/dt"]], state, setting)
-                    errors.append(abs(claimed - change) / size)
-                    if proved:
-                        wrong.append(not (change.real <= 1e-9 * size and v.real > least.real))
-        if finite := [e for e in errors if np.isfinite(e)]:
-            yield Comparison("dV/dt", "finite differences", max(finite), 1e-8)
-        if wrong:
-            what = f"wrong signs of V and dV/dt in {len(wrong)} trials"
-            yield Comparison(what, "numbers at random states", sum(wrong), 0, "absolute")
+    condition = result.get("condition", S.true)
+    with_totals = replace(trial, model=Probe(result.model, trial).model)
+    first = trial_setting(with_totals, point, [condition])
+    yield from first.notes
+    probe = Probe(first.model, Trial(first.model, seed=trial.seed))
+    errors, wrong = [], []
+    for setting in probe.settings(2 if point.implicit else 5):
+        for centre in located(setting, point):
+            stars = {star(x): value for x, value in centre.items()}
+            proved = "conclusion" in result and holds(condition, {**setting.values, **stars})
+            least = probe.numbers([result["V"]], centre | stars, setting)[0]
+            for _ in range(8):
+                state = probe.near(centre, spread=2) | stars
+                change, size = probe.change(result["V"], state, setting)
+                v, claimed = probe.numbers([result["V"], result["dV/dt"]], state, setting)
+                errors.append(abs(claimed - change) / size)
+                if proved:
+                    wrong.append(not (change.real <= 1e-9 * size and v.real > least.real))
+    if finite := [e for e in errors if np.isfinite(e)]:
+        yield Comparison("dV/dt", "finite differences", max(finite), 1e-8)
+    if wrong:
+        what = f"wrong signs of V and dV/dt in {len(wrong)} trials"
+        yield Comparison(what, "numbers at random states", sum(wrong), 0, "absolute")

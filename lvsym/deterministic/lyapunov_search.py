@@ -40,38 +40,52 @@ class Proof:
 
 def search(about: AboutRest, dummy: Symbol) -> tuple[Expr, Proof] | None:
     """Return the first function that works for all feasible parameters, or else the best one."""
-    found = []
+    found: list[tuple[Proof, Slopes, Slopes]] = []
     for shapes in _shapes(about):
         if (region := _region(about, shapes)) is None:
             continue
         for weights in _weights(region[0], shapes):
             proof = _proof(*region, {x: weights[x] * shapes[x] for x in about.species})
             if proof is not None:
-                found.append((_demerit(proof), len(found), shapes, weights, proof))
-        if found and not any(min(found)[0][: 3 if len(about.species) < 3 else 2]):
+                found.append((proof, shapes, weights))
+        # Beyond the plane, a proof with a condition is taken rather than searching on.
+        faults = 3 if len(about.species) < 3 else 2
+        if any(not any(_demerit(proof)[:faults]) for proof, *_ in found):
             break
     if not found:
         return None
-    *_, shapes, weights, proof = min(found)
-    terms = (_potential(about, x, weights[x], shapes[x], dummy) for x in about.species)
-    return Ordered(*terms), proof
+    best, slopes, scales = min(found, key=lambda each: _demerit(each[0]))
+    terms = (_potential(about, x, scales[x], slopes[x], dummy) for x in about.species)
+    return Ordered(*terms), best
 
 
 def prove(about: AboutRest, v: Expr) -> Proof | None:
-    """Return a proof for a sum of functions of one species each, or for a convex function."""
+    """Return a proof for a sum of functions of one species each, or for a convex function.
+
+    What fails on the edges of the region may still hold inside it, and so near the equilibrium.
+    """
     slopes = {x: v.diff(x) for x in about.species}
-    if is_undefined(about.only(v)):
+    interior = about.on(about.present)
+    if is_undefined(about.only(v)) or not interior.is_defined(v):
         return None
-    if not any(slopes[x].has(y) for x, y in permutations(about.species, 2)):
-        region = _region(about, slopes)
-        return _proof(*region, slopes) if region and region[0].is_defined(v) else None
-    is_global = about.keeps_signs and about.is_defined(v) and _is_smooth(about)
-    about = about if is_global else about.on(about.present)
-    if not about.is_defined(v) or not all(about.vanishes(about.only(s)) for s in slopes.values()):
+    if any(slopes[x].has(y) for x, y in permutations(about.species, 2)):
+        whole = about.keeps_signs and about.is_defined(v) and _is_smooth(about)
+        found = _if_convex(about, True, slopes) if whole else None
+        return found or _if_convex(interior, False, slopes)
+    region = _region(about, slopes)
+    if region is None:
         return None
-    if not _is_smooth(about) or (about.absent and not about.keeps_signs):
+    found = _proof(*region, slopes) if region[0].is_defined(v) else None
+    return found or (_proof(interior, False, slopes) if region[0] != interior else None)
+
+
+def _if_convex(about: AboutRest, is_global: bool, slopes: Slopes) -> Proof | None:
+    flat = all(about.vanishes(about.only(slope)) for slope in slopes.values())
+    if not flat or not _is_smooth(about) or (about.absent and not about.keeps_signs):
         return None
     bends = ImmutableMatrix([[slope.diff(y) for y in about.species] for slope in slopes.values()])
+    if not all(map(about.is_defined, bends)):
+        return None
     minors = (characteristic_coefficients(-bends[:k, :k])[-1] for k in range(1, bends.rows + 1))
     return _proof(about, is_global, slopes, And(*map(about.when_positive, minors)))
 
@@ -177,14 +191,14 @@ def _shapes(about: AboutRest) -> Iterator[dict[Symbol, Expr]]:
 def _cancelling(about: AboutRest, x: Symbol, y: Symbol, partner: Expr) -> Expr | None:
     """Return the ``V_x'`` with which ``dV/dt`` has no term in both ``x`` and ``y`` (Hsu's form)."""
     effect = about.only(about.given[x].diff(y), x, y)
-    if x not in about.present or is_undefined(effect) or effect == 0 or effect.has(y):
+    if x in about.absent or is_undefined(effect) or effect == 0 or effect.has(y):
         return None
     answer = about.only(about.rates[y], x, y) - about.only(about.rates[y], y)
     slope = factored(-partner * answer / (about.gap(y) * effect))
     if slope == 0 or slope.has(y):
         return None
     slope = slope.as_independent(x, as_Add=False)[1]
-    if not factored(x * slope / about.gap(x)).has(x):
+    if not factored((x if x in about.present else 1) * slope / about.gap(x)).has(x):
         return None
     side = about.on(about.present).signs(slope / about.gap(x))
     return min(side) * slope if side in ({1}, {-1}) else None

@@ -1,6 +1,7 @@
 """The basic reproduction number, by the next-generation matrix (van den Driessche and Watmough)."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 from sympy import Basic, Eq, Expr, ImmutableMatrix, Lt, Max, S, Symbol, Tuple, eye, sqrt
@@ -208,7 +209,11 @@ def _check(
     """Hold ``F - V`` against finite differences, and the threshold against the growth rate."""
     import numpy as np
 
-    model, probe = result.model, Probe(result.model, trial)
+    open_ = sorted(result["state"].free_symbols - {*result.model.parameters}, key=str)
+    totals = Probe(result.model, trial).model.values
+    values = {**dict.fromkeys(open_, S(3)), **totals}
+    model = result.model
+    probe = Probe(model, replace(trial, model=replace(trial.model, values=values)))
     yield from probe.notes()
     rows, n = [model.species.index(x) for x in sick], len(sick)
     errors: dict[tuple[str, str], list[float]] = {}
@@ -216,8 +221,7 @@ def _check(
     for setting in probe.settings(12):
         if not all(holds(probe.concrete(fact), setting.values) for fact in known):
             continue
-        values = (value.xreplace(setting.values) for value in result["state"])
-        state = dict(zip(model.species, values, strict=True))
+        state = dict(zip(model.species, result["state"].xreplace(setting.values), strict=True))
         slopes = probe.slopes(probe.sides, state, setting, reduced=False).real[np.ix_(rows, rows)]
         new, moves = (
             probe.numbers(list(ImmutableMatrix([result[name]])), {}, setting).real.reshape(n, n)

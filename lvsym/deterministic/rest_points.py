@@ -190,7 +190,7 @@ def _point(model: Model, branch: Branch) -> RestPoint | None:
     when = conjunction(conditions, model.assumptions)
     if when == S.false:
         return None
-    ordered = FrozenMap((x, shortest(values[x])) for x in model.species)
+    ordered = FrozenMap[Symbol, Expr]((x, shortest(values[x])) for x in model.species)
     return RestPoint(ordered, when, branch.equations, tuple(stars.values()))
 
 

@@ -203,6 +203,8 @@ class _Entry:
         s = fresh_name(model, "s", "sigma", "z")
         some = "The eigenvalues" if len(roots) == linear.starred.rows else "Among the eigenvalues"
         opening = "The eigenvalue is" if linear.starred.rows == 1 else f"{some} are"
+        if len(roots) == 1 < linear.starred.rows:
+            opening = "One eigenvalue is"
         if roots and self.is_main and all(is_short(root, 60) for root in roots):
             self.page.say(opening)
             for k, root in enumerate(roots, start=1):

@@ -149,6 +149,23 @@ def test_a_right_candidate_is_proved(given, candidate):
     assert is_zero(result["dV/dt"] - change_of(result))
 
 
+def test_a_square_that_is_level_at_an_empty_state_proves_only_local_attraction():
+    result = lyapunov(lvsym.load("logistic"), "(x - K)^2")
+    assert (result["verdict"], result["conclusion"]) == ("proved", "asymptotically stable")
+
+
+def test_the_energy_of_a_damped_spring_is_found():
+    model = lvsym.parse("x' = y\ny' = -x - x^3 - c*y\nreal x, y")
+    result = lyapunov(model)
+    assert is_zero(result["V"] - read_expression("x^2/2 + x^4/4 + y^2/2", model))
+    assert result["conclusion"] == GLOBAL
+
+
+def test_a_total_with_no_start_is_still_checked():
+    result = lyapunov(lvsym.parse("A -> B; k1*A\nB -> C; k2*B\nC -> A; k3*C"))
+    assert result.check(timeout=None).ok
+
+
 def test_a_candidate_that_needs_a_condition_gets_it():
     model = lvsym.parse("x' = -x + a*y\ny' = -y\nreal x, y")
     result = lyapunov(model, "x^2 + y^2")

@@ -61,6 +61,13 @@ def test_the_textbook_values(given, infected, formula):
     assert result.check(timeout=None).ok
 
 
+def test_susceptibles_that_the_model_leaves_open_stay_a_symbol():
+    model = lvsym.parse("S' = -b*S*I\nI' = b*S*I - g*I")
+    result = reproduction_number(model, ["I"])
+    assert result["R_0"] == model["b"] * result["state"][0] / model["g"]
+    assert result.check(timeout=None).ok
+
+
 def test_two_strains_have_the_larger_of_their_numbers():
     model = lvsym.parse(STRAINS)
     result, ones = reproduction_number(model, ["I", "J"]), dict.fromkeys(model.parameters, S.One)
