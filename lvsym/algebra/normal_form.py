@@ -210,6 +210,9 @@ class _Field:
             logs = [f for f in Mul.make_args(term) if f.func is log]
             if len(logs) == 1:
                 result *= self._factor_power(logs[0].args[0], c * term / logs[0])
+            elif (angle := term / I).func is sympy.atan and angle.args[0].is_real and c.q == 1:
+                slope = angle.args[0]
+                result *= self.of((1 + I * slope) / sympy.sqrt(1 + slope**2)) ** c.p
             elif (turns := term / (I * S.Pi)).is_integer:
                 result *= self._factor_power(S.NegativeOne, c * turns)
             else:

@@ -175,6 +175,8 @@ class _Walk:
 
 def _failed(passage: Passage, error: Exception) -> Finding:
     """One equation that fails never stops the others, but a bad directive is bad input."""
+    if isinstance(error, RecursionError):
+        error = LvsymError("it is nested too deeply")
     if isinstance(passage, Instruction) or (
         os.environ.get("LVSYM_DEBUG") and not isinstance(error, LvsymError)
     ):

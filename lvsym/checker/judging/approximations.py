@@ -1,4 +1,4 @@
-"""Is a relation exactly what a known approximation gives: a closure, linear noise, a first order?"""
+"""Is a relation just what a known approximation gives: a closure, linear noise or a series?"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -6,7 +6,7 @@ from functools import lru_cache
 from itertools import combinations_with_replacement
 from typing import Any
 
-from sympy import Add, Dummy, Expr, Matrix, Mul, Poly, S, Symbol, oo
+from sympy import Add, Dummy, Expr, Matrix, Mul, Poly, S, Symbol, Tuple, oo
 
 from lvsym.algebra.function_field import TooLong
 from lvsym.checker.judging.corrections import corrected
@@ -82,37 +82,52 @@ def _raw(model: Model, time: Expr) -> Callable[[tuple[int, ...]], Expr]:
 
 def _scalar_pair(sides: Sides, **fields: Any) -> tuple[Reading, Expr, Expr]:
     r, left, right = sides(**fields)
-    if not all(isinstance(side, Expr) and not side.is_Matrix for side in (left, right)):
+    if not is_scalar(left, right):
         raise Unclear("only numbers are approximated")
     ground = ground_of(r, (left, right))
     return r, ground.tidy(left), ground.tidy(right)
 
 
 def _by_closure(sides: Sides, name: str) -> Finding | None:
+    """A closure keeps at least the moment whose equation this is, and those of the right side."""
     r, left, right = _scalar_pair(sides)
     ground, closure = ground_of(r, (left, right)), CLOSURES[name]
-    moments = _moments(r, left - right)
-    if name == "mean-field" and all(mean.time == oo and sum(n) == 1 for mean, n in moments.items()):
+    moments = _moments(r, Tuple(left, right))
+    degrees = {mean: sum(n) for mean, n in moments.items()}
+    highest, is_stationary = max(degrees.values()), any(mean.time != TIME for mean in moments)
+    if name == "mean-field" and is_stationary and highest == 1:
         return _by_linear_noise(sides, name)
-    kept = max((sum(n) for m, n in moments.items() if right.has(m)), default=1)
+    subjects = [ground.tidy(e) for e in r.differentiated if e.has(Mean)]
+    own = max((sum(n) for e in subjects for n in _moments(r, e).values()), default=1)
+    kept = max((k for mean, k in degrees.items() if right.has(mean) and k < highest), default=1)
+    orders = [1] if name == "mean-field" else range(max(closure.least_order, kept), highest)
     closed = None
-    orders = (
-        [1] if name == "mean-field" else range(closure.least_order, max(map(sum, moments.values())))
-    )
-    for order in sorted(orders, key=lambda order: order != max(kept, 2)):
+    for order in sorted((k for k in orders if k >= own), key=lambda k: k != max(kept, 2)):
         rule = {
             m: S(closure.raw_moments(order, _raw(r.model, m.time))(n)) for m, n in moments.items()
         }
         if ground.vanishes(exactly(left - right).xreplace(rule)):
             return Finding("proved")
         closed = closed or (left.xreplace(rule), right.xreplace(rule))
-    is_direct = "rate" in r.met or (
-        left.has(Mean) and right.has(Mean) and closed and closed[0] != left
-    )
-    if closed is None or not is_direct or any(mean.time != TIME for mean in moments):
+    if closed is None or is_stationary or not (subjects or (right.has(Mean) and closed[0] != left)):
         return None
-    witness = at_a_state(ground, *map(ground.reduced, closed))
-    return witness and corrected(r, replace(witness.refutation(), truth=closed[0]), left, right)
+    return _refuted_by_a_law(r, *closed, right)
+
+
+def _refuted_by_a_law(r: Reading, left: Expr, right: Expr, written: Expr) -> Finding | None:
+    """Closed equations hold for any moments; those of the witness belong to a law on three states."""
+    ground = ground_of(r, (left, right))
+    counts = list(enumerate(map(count, r.model.species)))
+    states = [
+        {x: S(first + k * step) for k, x in counts} for first, step in ((1, 2), (2, 0), (9, 1))
+    ]
+    sides = [ground.reduced(side) for side in (left, right)]
+    law = {m: Add(*(m.f.xreplace(x) for x in states)) / 3 for m in means_in(Tuple(*sides))}
+    if (witness := at_a_state(ground, *(side.xreplace(law) for side in sides))) is None:
+        return None
+    named = {Symbol(f"E[{mean.f}]".replace("**", "^")): value for mean, value in law.items()}
+    refutation = witness._replace(point={**witness.point, **named}).refutation()
+    return corrected(r, replace(refutation, truth=left), left, written)
 
 
 @lru_cache(maxsize=16)
@@ -123,31 +138,25 @@ def _drift_and_noise(model: Model) -> tuple[tuple[Symbol, ...], Matrix, Matrix, 
 
 
 def _by_linear_noise(sides: Sides, name: str) -> Finding | None:
+    """Means are the equilibrium, and covariances solve ``A S + S A^T + D = 0``."""
     r, left, right = sides()
-    if r.model.kind != "jumps" or not (left.has(Mean) or right.has(Mean)):
+    if r.model.kind != "jumps" or not Tuple(left, right).has(Mean):
         return None
-    ground = ground_of(r, (left, right))
-    left, right = (
-        entrywise(side, lambda e: ground.reduced(ground.tidy(e))) for side in (left, right)
-    )
-    moments = _moments(r, Add(*(Dummy() * (a - b) for a, b in entries(left, right))))
-    if "rate" in r.met or any(side.has(TIME) and not side.has(Mean) for side in (left, right)):
+    if "rate" in r.met or (right.has(TIME) and not right.has(Mean)):
         return _noise_in_time(sides)
-    if any(sum(n) > 2 for n in moments.values()) or (
-        right.has(Mean) and left.has(Mean) and not _is_variance_and_mean(moments, right)
-    ):
-        return None
-    if (
-        all(mean.time != oo for mean in moments)
-        and not r.sentence.hints(APPROXIMATIONS[NOISE])
-        and left.has(Mean) == right.has(Mean)
-    ):
+    ground = ground_of(r, (left, right))
+    left, right = (entrywise(e, lambda x: ground.reduced(ground.tidy(x))) for e in (left, right))
+    moments = _moments(r, Tuple(left, right))
+    highest = max(map(sum, moments.values()))
+    is_stationary = any(m.time == oo for m in moments) or r.sentence.hints(APPROXIMATIONS[NOISE])
+    if highest > 2 or (right.has(Mean) and not is_stationary):
         return None
     free, _, slopes, noise = _drift_and_noise(r.model)
-    stars, rule = starred(r.model), {}
-    if any(sum(n) == 2 for n in moments.values()):
+    stars, stable, rule = starred(r.model), [], {}
+    if highest == 2:
         point, *others = meant_points(r)
-        if others or point.implicit:
+        stable = [point.at(slopes).trace() < 0, (-point.at(slopes)).det() > 0]
+        if others or point.implicit or S.false in stable:
             return None
         try:
             covariance = solve_lyapunov(point.at(slopes), point.at(noise))
@@ -157,21 +166,10 @@ def _by_linear_noise(sides: Sides, name: str) -> Finding | None:
         pair = [x for x, k in zip(r.model.species, n, strict=True) for _ in range(k)]
         spread = covariance[free.index(pair[0]), free.index(pair[1])] if len(pair) == 2 else 0
         rule[mean] = Mul(*(stars[x] for x in pair)) + spread
-    stable = (
-        [point.at(slopes).trace() < 0, (-point.at(slopes)).det() > 0]
-        if any(sum(n) == 2 for n in moments.values())
-        else []
-    )
-    if S.false in stable:
+    finding = equal(r, left.xreplace(rule), right.xreplace(rule), set(stable) - {S.true})
+    if not finding.holds and r.sentence.says("correction|next order|beyond"):
         return None
-    finding = equal(
-        r, left.xreplace(rule), right.xreplace(rule), [s for s in stable if s is not S.true]
-    )
     return corrected(r, finding, left, right).read_as("in the stationary state")
-
-
-def _is_variance_and_mean(moments: dict[Mean, tuple[int, ...]], right: Expr) -> bool:
-    return all(sum(n) == 1 for mean, n in moments.items() if right.has(mean))
 
 
 def _noise_in_time(sides: Sides) -> Finding | None:
@@ -200,8 +198,7 @@ def _noise_in_time(sides: Sides) -> Finding | None:
         return Finding("proved")
     if (left - right).free_symbols & set(starred(r.model).values()):
         return None
-    witness = at_a_state(ground, left, right)
-    return witness and corrected(r, replace(witness.refutation(), truth=left), left, right)
+    return _refuted_by_a_law(r, left, right, right)
 
 
 def _with_means(r: Reading, e: Expr, means: dict[Symbol, Expr]) -> Expr:

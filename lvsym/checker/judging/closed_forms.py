@@ -7,6 +7,7 @@ from functools import lru_cache
 from sympy import Dummy, Expr, Integral, Mul, S, Symbol, cancel, factorial
 
 from lvsym.checker.judging.ground import Ground
+from lvsym.checker.judging.taylor import is_smooth_at_start
 from lvsym.checker.meaning.averages import Mean, count, counts_in, parts_of
 from lvsym.checker.meaning.motion import Later, general_start
 from lvsym.errors import LvsymError
@@ -40,6 +41,10 @@ def from_generating_function(mean: Mean, g: Expr, letters: Mapping[Expr, Symbol]
 
 def proved_solution(ground: Ground, leaf: Expr) -> Expr | None:
     """Return what the notes have proved a species or an expectation to be, from this start."""
+    if ground.start.get(leaf) == 0 and not ground.flow and is_smooth_at_start(ground):
+        side = ground.model.right_sides[ground.model.species.index(leaf)]
+        if ground.vanishes(side.xreplace({leaf: S.Zero})):
+            return S.Zero
     for known in reversed(ground.solutions):
         rule = {general_start(x): ground.start[x] for x in known.start if x in ground.start}
         if known.model != ground.model or any(

@@ -11,47 +11,59 @@ from lvsym.checker.judging.equality import equal
 from lvsym.checker.judging.finding import Finding
 from lvsym.checker.judging.ground import ground_of, solved_for
 from lvsym.checker.meaning.averages import Mean
-from lvsym.checker.meaning.motion import labels_states, partial
-from lvsym.checker.meaning.reading import Reading, Unclear
+from lvsym.checker.meaning.motion import labels_states, moving_species, partial
+from lvsym.checker.meaning.reading import Reading, Unclear, is_scalar
 from lvsym.checker.meaning.sums import Primitive
 from lvsym.model.core import TIME
 
 
 def without_remainders(r: Reading, left: Any, right: Any) -> tuple[Any, Any]:
     """Cut both sides off at the order of an ``o(h)`` or an ``O(h^k)``."""
-    tails = {f for side in (left, right) for f in side.atoms(AppliedUndef) if f.name in ("o", "O")}
-    if not (tails and "remainder" in r.met) and r.step is None:
+    calls = left.atoms(AppliedUndef) | right.atoms(AppliedUndef) if "remainder" in r.met else ()
+    tails = sorted((f for f in calls if f.name in ("o", "O")), key=str)
+    if not tails and r.step is None:
         return left, right
-    if not all(isinstance(side, Expr) and not side.is_Matrix for side in (left, right)):
+    if not is_scalar(left, right):
         raise Unclear("a remainder in a list is not understood")
-    h, order = r.step, 2
-    for tail in tails:
-        base, power = tail.args[0].as_base_exp()
-        if not (base.is_Symbol and power.is_Integer and 0 < power < 9) or h not in (None, base):
-            raise Unclear("this remainder is not understood")
-        h, order = base, int(power) + (tail.name == "o")
-    if r.step is not None:
-        order = min(order, 2)
-    r.variables.add(h)
+    orders = {
+        f.args[0].as_base_exp()[0]: f.args[0].as_base_exp()[1] + int(f.name == "o") for f in tails
+    }
+    (small, order), *others = orders.items() or [(r.step, S(2))]
+    if others or r.step not in (None, small) or not (order.is_Integer and 0 < order < 9):
+        raise Unclear("this remainder is not understood")
+    if small == TIME and (left.has(Mean) or moving_species(r.model, left)):
+        raise Unclear("a series in time is not understood")
+    h, (x, *more) = Dummy(real=True), sorted(small.free_symbols, key=str) or [None]
+    if x is None or (more and not moving_species(r.model, small)):
+        raise Unclear("this remainder is not understood")
+    x = min(moving_species(r.model, small), key=str, default=x)
+    if (place := solved_for(small - h, x)) is None or len(moving_species(r.model, small)) > 1:
+        raise Unclear("this remainder is not understood")
+    r.variables |= small.free_symbols & r.unknown if small.is_Symbol else set()
+    sides = [
+        side.xreplace(dict.fromkeys(tails, S.Zero)).xreplace({x: place}) for side in (left, right)
+    ]
+    if r.step is not None and any(
+        side.xreplace({h: S.Zero}).has(S.NaN, S.ComplexInfinity) for side in sides
+    ):
+        sides, order = [(side * h).expand() for side in sides], 2
+    order = min(order, 2) if r.step is not None else order
+    first, second = (_series(side, h, int(order)).xreplace({h: small}) for side in sides)
+    return first, second
 
-    def cut(e: Expr) -> Expr:
-        e, total = e.xreplace(dict.fromkeys(tails, S.Zero)), S.Zero
-        if e.xreplace({h: S.Zero}).has(S.NaN, S.ComplexInfinity):
-            raise Unclear("a side has no power series")
-        for k in range(order):
-            total, e = total + e.xreplace({h: S.Zero}) * h**k, partial(e, h) / (k + 1)
-        return total
 
-    if r.step is not None and (left - right).xreplace(dict.fromkeys(tails, S.Zero)).xreplace(
-        {h: S.Zero}
-    ).has(S.NaN, S.ComplexInfinity):
-        return cut((left * h).expand()) / h, cut((right * h).expand()) / h
-    return cut(left), cut(right)
+def _series(e: Expr, h: Expr, order: int) -> Expr:
+    total = S.Zero
+    for k in range(order):
+        total, e = total + e.xreplace({h: S.Zero}) * h**k, partial(e, h) / (k + 1)
+    if total.has(S.NaN, S.ComplexInfinity):
+        raise Unclear("a side has no power series")
+    return total
 
 
 def up_to_a_constant(r: Reading, left: Any, right: Any) -> Finding | None:
     """``F = C`` and ``x = C e^{rt}`` claim that what they give for ``C`` does not change."""
-    if not all(isinstance(side, Expr) and not side.is_Matrix for side in (left, right)):
+    if not is_scalar(left, right):
         return None
     gap, ground = left - right, ground_of(r, (left, right))
     open_ = [x for x in gap.free_symbols & r.unknown - r.variables if x.name in CONSTANTS]

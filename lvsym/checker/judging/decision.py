@@ -109,7 +109,9 @@ def _inequality(relation: Relation, r: Reading, left: Any, right: Any) -> Findin
     if finding.holds:
         return finding
     ends_a_calculation = relation.place > 0 and "=" in relation.context.latex
-    if roles.inequality_constrains(r, left - right, ends_a_calculation):
+    if roles.inequality_constrains(
+        r, left - right, ends_a_calculation, finding.verdict == "refuted"
+    ):
         return CONDITION
     if stranger := _stranger(r, left, right):
         return stranger

@@ -12,7 +12,7 @@ from lvsym.checker.judging.naming import Name
 from lvsym.checker.meaning.averages import Mean, expanded
 from lvsym.checker.meaning.motion import moving_species
 from lvsym.checker.meaning.operators import derivation
-from lvsym.checker.meaning.reading import Reading, Unclear
+from lvsym.checker.meaning.reading import Reading, Unclear, is_scalar
 from lvsym.checker.meaning.scope import NO_MODEL, Definition, Scope
 from lvsym.checker.meaning.written import model_names, written
 from lvsym.checker.syntax.tree import Node
@@ -76,7 +76,7 @@ def defined(context: Context, scope: Scope, name: Name, side: Node) -> Scope:
 
 def introduced(r: Reading, left: Any, right: Any) -> tuple[str, Definition] | None:
     """Return the new variable that ``x = x^* + u``, ``N = K u`` or ``t = tau/r`` introduces."""
-    if not all(isinstance(side, Expr) and not side.is_Matrix for side in (left, right)):
+    if not is_scalar(left, right):
         return None
     calls = {
         f: Symbol(f.name, real=True)

@@ -12,6 +12,7 @@ from lvsym.checker.judging.excuses import excuses
 from lvsym.checker.judging.finding import Finding, gravest, undecided
 from lvsym.checker.judging.inline import defined_inline
 from lvsym.checker.judging.naming import name_of, standing
+from lvsym.checker.judging.reactions import judge_reactions
 from lvsym.checker.judging.statement import judge_statement
 from lvsym.checker.judging.suppositions import in_its_sentence
 from lvsym.checker.meaning.cues import Sentence
@@ -46,6 +47,8 @@ def judge_display(display: Display, scope: Scope, fellows: Sequence[Passage] = (
 
 def ordinary(display: Display, scope: Scope, fellows: Sequence[Passage] = ()) -> Outcome:
     """Judge a display by its notation and its sentence alone."""
+    if reactions := judge_reactions(Context(scope, Sentence(), display.latex).reading([])):
+        return reactions, scope
     try:
         statements, remarks = read_statements(display.latex, spelling_of(scope.model))
     except Unreadable as error:
@@ -110,7 +113,8 @@ def _defining(scope: Scope, latex: str, finding: Finding) -> Scope:
     """Return the scope after a display that was judged as a derived quantity."""
     for key, definition in finding.defines.items():
         scope = with_definition(scope, key, definition)
-    if finding.defines or finding.verdict in ("refuted", "undecided"):
+    is_laborious = len(latex) > 600 or re.search(r"\\(?:sum|prod|int)", latex)
+    if finding.defines or is_laborious or finding.verdict in ("refuted", "undecided"):
         return scope
     return defined_inline(scope, latex, Sentence(before="where"))
 

@@ -47,6 +47,11 @@ def equal(r: Reading, left: Any, right: Any, assumptions: Iterable[Basic] = ()) 
     if not any(isinstance(side, Tuple | MatrixBase) for side in (left, right)):
         return _scalars(r, ground, left, right)
     pairs = entries(left, right)
+    if right.has(Decimal):
+        pairs = [
+            (a, Decimal(f"{b}.000000", positive=True) if b.is_Integer and b > 0 else b)
+            for a, b in pairs
+        ]
     findings = [_scalars(r, ground, a, b) for a, b in pairs]
     finding = gravest(findings)
     if finding.verdict != "refuted":
@@ -194,7 +199,7 @@ def _in_time(r: Reading, ground: Ground, left: Expr, right: Expr) -> Finding:
     gap = left - right
     is_local = bool(r.met & {"rate", "jacobian", "calculus"}) and not gap.has(TIME)
     is_local = is_local and (not gap.has(Mean) or "rate" in r.met) and "start" not in r.met
-    if any(f.func in r.unknown for f in gap.atoms(AppliedUndef)) or gap.has(Accumulated):
+    if any(f.func in r.unknown for f in gap.atoms(AppliedUndef)):
         return undecided("it holds a function that is not known")
     by_steps = ground.model.kind == "map"
     witness = (
@@ -211,7 +216,7 @@ def _in_time(r: Reading, ground: Ground, left: Expr, right: Expr) -> Finding:
         return _neither(gap)
     if witness is None and not by_steps:
         witness = at_the_start(ground, left, right, _ALL_ORDERS)
-    if not gap.has(Mean) and (
+    if not gap.has(Mean, Accumulated) and (
         is_local or (witness is None and "rate" in r.met and not gap.has(TIME))
     ):
         witness = at_a_state(ground, left, right) or witness
@@ -226,7 +231,7 @@ def _in_time(r: Reading, ground: Ground, left: Expr, right: Expr) -> Finding:
         )
     if witness is None:
         return _neither(gap)
-    is_solution = not ground.leaves(right) and (right.has(TIME) or "rate" not in r.met)
+    is_solution = not ground.leaves(right) and not (is_local and not right.has(TIME))
     truth = with_solutions(ground, left, derive=True) if is_solution else left
     unsolved = is_solution and bool(ground.leaves(truth)) and "rate" not in r.met
     return replace(witness.refutation(), truth=None if unsolved else truth)

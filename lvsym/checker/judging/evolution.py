@@ -104,7 +104,7 @@ def combination(e: Expr, moving: Iterable[Expr]) -> Combination:
         constant, rest = term.as_independent(*variables, as_Add=False)
         rest = powsimp(rest, combine="exp") if rest.has(exp) else rest
         found[rest.xreplace(back)].append(constant.xreplace(back))
-    return {key: Add(*terms) for key, terms in found.items()}
+    return {key: total for key, terms in found.items() if (total := Add(*terms)) != 0}
 
 
 def _multiplied_out(e: Expr, variables: list[Expr]) -> Expr:

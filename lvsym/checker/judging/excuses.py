@@ -13,6 +13,7 @@ from lvsym.checker.syntax.statements import Statement
 from lvsym.errors import LvsymError
 from lvsym.model.conservation import reduction
 from lvsym.model.names import name_parts
+from lvsym.printing.text import to_text
 
 
 class Excuse(NamedTuple):
@@ -41,8 +42,9 @@ def excuses(scope: Scope, statements: Sequence[Statement]) -> Iterator[Excuse]:
             value = model.values.get(p)
             if value == total or (p.name[0] in "NMT" and not (value and total.is_number)):
                 totalled = replace(model, totals={**model.totals, p: law.sum})
+                sum_ = to_text(law.sum, model)
                 yield Excuse(
-                    f"once {p} is the total {law.sum}",
-                    f"add 'total {p} = {law.sum}' to the model",
+                    f"once {p} is the total {sum_}",
+                    f"add 'total {p} = {sum_}' to the model",
                     replace(scope, model=totalled, points=()),
                 )

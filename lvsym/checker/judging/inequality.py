@@ -18,7 +18,7 @@ from lvsym.checker.judging.witnesses import Witness, points
 from lvsym.checker.meaning.averages import Mean, count, means_in
 from lvsym.checker.meaning.motion import Later, started
 from lvsym.checker.meaning.points import meant_points, stars_in
-from lvsym.checker.meaning.reading import Decimal, Reading, Unclear
+from lvsym.checker.meaning.reading import Decimal, Reading, Unclear, is_scalar
 from lvsym.model.conservation import reduction
 from lvsym.model.core import TIME, Delay
 
@@ -28,7 +28,7 @@ _NO_CERTIFICATE = "no certificate of its sign was found, and no point at which i
 
 def ordered(r: Reading, left: Any, relation: str, right: Any) -> Finding:
     """Judge ``left < right`` and its kin, for all admissible values."""
-    if not all(isinstance(side, Expr) and not side.is_Matrix for side in (left, right)):
+    if not is_scalar(left, right):
         raise Unclear("an inequality needs a number on each side")
     ground = ground_of(r, (left, right))
     sides = [ground.tidy(started(side, ground.start)) for side in (left, right)]
@@ -67,6 +67,9 @@ def _signed(r: Reading, ground: Ground, relation: str, left: Expr, right: Expr) 
     forms = [gap, ground.reduced(gap), with_solutions(ground, gap)]
     if any(_certified(r, form, relation, known) for form in dict.fromkeys(forms)):
         return proved("a certificate gives the sign of the difference of the sides", reading)
+    present = [x > 0 for x in r.model.species if x.is_nonnegative and gap.has(x)]
+    if present and "rate" in r.met and _certified(r, gap, relation, known + present):
+        return proved("a certificate gives its sign", "where the species are present")
     if ground.leaves(gap) and not ("rate" in r.met and not gap.has(Mean, TIME)):
         left, right = (with_solutions(ground, side, derive=True) for side in (left, right))
         if _certified(r, left - right, relation, known):

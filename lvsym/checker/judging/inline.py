@@ -25,7 +25,9 @@ _LASTING = (
     r"\b(?:assum\w+|suppos\w+|set|take|fix\w*|let|from now on|henceforth|consider|choos\w+|put|"
     r"start\w*|case)\b"
 )
-_NOUN = r"(?:mean|average|expected|variance|second moment|trace|determinant|probability|chance)"
+_NOUN = (
+    r"(?:mean|average|expected|variance|second moment|trace|determinant|probability|chance|density)"
+)
 _BEFORE = re.compile(rf"\b{_NOUN}(?: (?:number|population|size))* ?(?:by )?$")
 _AFTER = re.compile(
     rf" ?(?:be|is|denotes?|for|as) (?:the|its) ({_NOUN}\b[^,.;$]*?)(?: and\b|[,.;$]|$)"
@@ -101,7 +103,7 @@ def _named_in_words(scope: Scope, inline: Inline, sentence: Sentence) -> Scope:
         if name is None or standing(context, name, side) != "free":
             return scope
         r = context.reading([side])
-        is_chance = re.match(r"probability|chance", words)
+        is_chance = re.match(r"probability|chance|density", words)
         quantity = _state_probability(r, name) if is_chance else in_words(r, words.strip(), name)
     except (Unreadable, Unclear):
         return scope

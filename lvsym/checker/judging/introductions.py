@@ -62,7 +62,11 @@ def name_first(context: Context, scope: Scope, statement: Statement) -> Outcome 
         return _unread(context, scope, name, left, error)
     if status == "model" and not value.has(Mean):
         return None
-    if status == "usual" and not _defines_a_usual_letter(context, name, left, right, value):
+    if (
+        status == "usual"
+        and sign != ":="
+        and not _defines_a_usual_letter(context, name, left, right, value)
+    ):
         return None
     words, is_formula = context.sentence.near, not (value.has(Mean) or "jacobian" in r.met)
     is_open = is_open and is_formula and not context.sentence.leads_with("redefining")
@@ -184,11 +188,7 @@ def _restated(context: Context, scope: Scope, statement: Statement, name: Name) 
 def several_names(context: Context, scope: Scope, statement: Statement) -> Outcome | None:
     """``(u, v) = (x - x^*, y - y^*)`` defines both."""
     left, right, *others = statement.sides
-    if (
-        others
-        or {left.kind, right.kind} != {"group"}
-        or not 1 < len(left.items) == len(right.items)
-    ):
+    if others or {left.text, right.text} != {"("} or not 1 < len(left.items) == len(right.items):
         return None
     for item, value in zip(left.items, right.items, strict=True):
         name = name_of(scope, item, [right])
@@ -196,6 +196,22 @@ def several_names(context: Context, scope: Scope, statement: Statement) -> Outco
             return None
         scope = definitions.defined(context, scope, name, value)
     return _definition(context.reading([]).source(left)), scope
+
+
+def name_inside(context: Context, scope: Scope, statement: Statement) -> Outcome | None:
+    """``dx/dt = f(x) = r x`` defines ``f`` by the side after it, and then claims the chain."""
+    sides = statement.sides
+    for k in range(1, len(sides) - 1):
+        name = name_of(scope, sides[k], sides[k + 1 :])
+        if (
+            name
+            and statement.relations[k] in EQUALS
+            and standing(context, name, sides[k]) == "free"
+        ):
+            scope = definitions.defined(context.within(scope), scope, name, sides[k + 1])
+            supposed = definitions.defined(context, context.scope, name, sides[k + 1])
+            return judge_chain(context.within(supposed), scope, statement)
+    return None
 
 
 def name_last(context: Context, scope: Scope, statement: Statement) -> Outcome | None:

@@ -111,7 +111,8 @@ def standing(context: Context, name: Name, side: Node) -> str:
     try:
         value = r.value(side)
     except Unclear:
-        return "defined" if "defined" in r.met else "free"
+        is_marked = w.stem in model_names(scope.model) and (w.label or w.accent)
+        return "defined" if "defined" in r.met else "model" if is_marked else "free"
     if {w.key(), w.key("")} & set(map(str, r.unknown)) or value in (S.Exp1, S.Pi, S.ImaginaryUnit):
         return "free"
     if w.stem in ("e", "i") or (w.stem == "pi" and not value.has(Mean)):

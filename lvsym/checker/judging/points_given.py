@@ -39,7 +39,8 @@ def judge_point(context: Context, scope: Scope, statement: Statement) -> Outcome
     has_digits = any("." in node.text for node in sides[1].walk())
     if not model.species or (statement.relations[0] == "≈" and not has_digits):
         return None
-    if (heading := _heading(context, sides)) is None:
+    is_bare = written(sides[0]).is_plain and sides[0].text in model
+    if (is_bare and is_conditional(context.sentence)) or not (heading := _heading(context, sides)):
         return None
     species, side = [each.species for each in heading.coordinates], sides[heading.size]
     points: list[Given] = []
@@ -69,7 +70,7 @@ def _heading(context: Context, sides: tuple[Node, ...]) -> _Heading | None:
     if listed := _listed(context, sides[0]):
         return _Heading(listed)
     name, size = name_of(scope, sides[0], sides[1:]), len(scope.model.species)
-    is_tuple = sides[1].kind == "group" and len(sides[1].items) == size > 1
+    is_tuple = sides[1].text == "(" and len(sides[1].items) == size > 1
     if name is None or not is_tuple or standing(context, name, sides[0]) == "model":
         return None
     if len(sides) > 2 and (listed := _listed(context, sides[1])):
@@ -82,7 +83,7 @@ def _heading(context: Context, sides: tuple[Node, ...]) -> _Heading | None:
 
 
 def _listed(context: Context, side: Node) -> list[_Coordinate]:
-    items = side.items if side.kind == "group" else side.parts("list")
+    items = side.items if side.text == "(" else side.parts("list")
     found = [each for item in items if (each := _coordinate(context, item))]
     return found if len(found) == len(items) else []
 
@@ -101,7 +102,7 @@ def _coordinate(context: Context, node: Node) -> _Coordinate | None:
     names = {**model_names(scope.model), **aliases}
     whole = names.get(f"{w.stem}_{w.subscript}" if w.sub else w.stem)
     x = names.get(w.stem) if whole is None else whole
-    if x not in scope.model.species:
+    if x not in scope.model.species or (w.stem == "R" and w.sub and sentence.says("reproduct")):
         return None
     may_be_mean = scope.model.kind == "jumps" and not sentence.says("equilibrium")
     marked = whole is None and w.subscript in REST_MARKS - {"\\infty"}
@@ -124,7 +125,7 @@ def _with_labels(scope: Scope, heading: _Heading, points: list[Given], finding: 
         for (_, key), value in zip(heading.coordinates, values, strict=True):
             if key:
                 label = key.replace("±", sign).replace("_12", f"_{number}")
-                scope = scope.defining(label, Definition(value, latex=key, is_implicit=True))
+                scope = scope.defining(label, Definition(value, latex=key, names="coordinate"))
         if heading.name:
             point = None if None in values else Tuple(*values)
             scope = scope.defining(heading.name, Definition(point, latex=heading.name))

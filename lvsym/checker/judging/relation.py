@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from sympy import Expr, oo
+from sympy import Expr, Tuple, oo
 
 from lvsym.checker.judging import constants
 from lvsym.checker.judging.context import Context
@@ -44,6 +44,9 @@ class Relation:
             values.insert(0, self.first(r))
             r.sides = self.sides
         left, right = values[self.place : self.place + 2]
+        starts = Tuple(*r.model.initial.values()).free_symbols
+        if moving_species(r.model, left) and starts & (left.free_symbols | right.free_symbols):
+            r.met |= set() if Tuple(*r.model.expressions).has(*starts) else {"start"}
         if self.sign == "→":
             left = self._in_the_limit(r, left)
         state = r.state or (r.linearised_at if not moving_species(r.model, values[0]) else None)

@@ -8,7 +8,7 @@ from sympy import Expr, MatrixBase, S, Tuple
 from lvsym.checker.meaning.averages import Mean
 from lvsym.checker.meaning.cues import CUES, Sentence
 from lvsym.checker.meaning.motion import Later, moving_species
-from lvsym.checker.meaning.reading import Decimal, Reading
+from lvsym.checker.meaning.reading import Decimal, Reading, is_scalar
 from lvsym.model.core import TIME
 
 #: Notation whose value the model fixes.
@@ -21,10 +21,13 @@ _CONSEQUENCE = (
 
 def is_conditional(sentence: Sentence) -> bool:
     """Whether the words lead up to a condition, and not to what follows from one."""
-    ends = [match.end() for match in re.finditer(CUES["conditional"], sentence.near)]
+    words = sentence.near
+    if re.fullmatch(r"[ ,]*(?:or|and)(?: if| when)?[ :]*", words):
+        words = re.sub(r"(?: ?\$[ ,]*(?:or|and))+[ :]*$", "", sentence.whole.partition("@")[0])
+    ends = [match.end() for match in re.finditer(CUES["conditional"], words)]
     if not ends:
         return False
-    cue, rest = sentence.near[: ends[-1]], sentence.near[ends[-1] :]
+    cue, rest = words[: ends[-1]], words[ends[-1] :]
     if re.search(r"(?:conditions?|criteri\w+|clines?|thresholds?|constraint|requirements?)$", cue):
         return not re.search(r"initial conditions?$", cue) and not re.search(
             r"\b(?:gives?|yields?|we)\b", rest
@@ -44,7 +47,7 @@ def constrains(r: Reading, left: Any, right: Any, in_chain: bool) -> bool:
     if r.scope.next_is:
         return r.scope.next_is == "condition"
     zero = _is_zero(left) or _is_zero(right)
-    if not all(isinstance(side, Expr) and not side.is_Matrix for side in (left, right)):
+    if not is_scalar(left, right):
         return zero and ("rate" in r.met or is_conditional(sentence) or bool(r.unknown))
     gap = left - right
     if gap.is_number and not r.met & DERIVED:
@@ -92,14 +95,16 @@ def is_surely_a_claim(r: Reading, left: Any, right: Any, in_chain: bool) -> bool
     return letters[0] == letters[1] or dynamic or r.sentence.says("identity")
 
 
-def inequality_constrains(r: Reading, gap: Expr, in_chain: bool) -> bool:
+def inequality_constrains(r: Reading, gap: Expr, in_chain: bool, is_refuted: bool) -> bool:
     """An inequality is a claim if it is about the motion of a function, or ends a calculation."""
     if r.scope.next_is:
         return r.scope.next_is == "condition"
     if is_conditional(r.sentence):
         return True
     if "rate" in r.met:
-        return all(e.is_Symbol or isinstance(e, Mean) for e in r.differentiated)
+        in_a_region = any(e.has(*r.model.species) for e in r.scope.assumptions)
+        plain = all(e.is_Symbol or isinstance(e, Mean) for e in r.differentiated)
+        return plain and not (in_a_region and is_refuted)
     always = r.sentence.says("always")
     return not (
         always

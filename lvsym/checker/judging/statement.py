@@ -21,6 +21,7 @@ _FORMS = (
     introductions.rate_equation,
     introductions.name_first,
     introductions.several_names,
+    introductions.name_inside,
     introductions.name_last,
     introductions.new_variable,
 )

@@ -14,7 +14,7 @@ from lvsym.checker.meaning.averages import Mean
 from lvsym.checker.meaning.cues import Sentence, has_cue
 from lvsym.checker.meaning.motion import Later
 from lvsym.checker.meaning.points import stars_in, unstarred
-from lvsym.checker.meaning.reading import Reading, Unclear
+from lvsym.checker.meaning.reading import Reading, Unclear, is_scalar
 from lvsym.checker.meaning.scope import Scope
 from lvsym.checker.syntax.statements import Statement, read_statements
 from lvsym.checker.syntax.tokens import Unreadable
@@ -33,6 +33,7 @@ _FOLLOWING = (
     r"(?:for|if|when|whenever|provided|with|assuming|as long as)"
     r"(?: that| all| every| any| each)? (?:\$[^$]*\$(?:,? and|,)? ?)+"
 )
+_PLAINLY = r"\b(?:if|when|whenever|for|set|setting|put|putting|case|that)(?:[ ,$]|and)*$"
 _CONTRAST = r"\b(?:otherwise|whereas|while|but|in general|generally|however|instead)\b"
 _RELATIONS = {"=": "==", "<": "<", ">": ">", "<=": "<=", ">=": ">=", "!=": "!="}
 
@@ -57,7 +58,7 @@ def relations_of(context: Context, statement: Statement) -> list[Basic]:
     found = []
     for relation, left, right in zip(statement.relations, values, values[1:], strict=False):
         for a, b in _pairs(left, right, relation):
-            if not all(isinstance(side, Expr) and not side.is_Matrix for side in (a, b)):
+            if not is_scalar(a, b):
                 raise Unclear("this proviso is not understood")
             found.append(
                 Rel(
@@ -167,9 +168,7 @@ def supposed_by(context: Context, lead: str, latex: str) -> tuple[list[Basic], s
             return [], f"the sentence supposes {latex}" if vague else ""
         for relation in relations:
             about_species = relation.has(*model.species) and not relation.has(Later)
-            is_start = context.sentence.says("starting") or has_cue(
-                lead, r"\b(?:from|with|at)[ $]*$"
-            )
+            is_start = context.sentence.says("starting") or not has_cue(lead, _PLAINLY)
             free = not relation.free_symbols <= set(model.parameters)
             if isinstance(relation, Eq) and (relation.has(TIME) or (about_species and is_start)):
                 continue

@@ -12,7 +12,7 @@ from lvsym.algebra.balls import NoValue, holds_at, sign_at
 from lvsym.checker.judging.ground import Ground
 from lvsym.checker.judging.witnesses import Point, Witness, bearing_on, differ, points
 from lvsym.checker.meaning.averages import Mean, count
-from lvsym.checker.meaning.motion import Gradient, Later, along
+from lvsym.checker.meaning.motion import Accumulated, Gradient, Later, along
 from lvsym.model.core import TIME, Delay, Model
 
 State = tuple[Expr, ...]
@@ -165,6 +165,8 @@ def _series(
 
     @cache
     def rate(leaf: Expr) -> Expr:
+        if isinstance(leaf, Accumulated):
+            return leaf.args[0]
         if leaf not in meaning:
             return S.One if leaf == TIME else flow.get(leaf, S.Zero).xreplace(point)
         meaning[following := Dummy(real=True)] = meaning[leaf][0], meaning[leaf][1] + 1
@@ -174,6 +176,7 @@ def _series(
         sides = [along(side, rate) for side in sides] if order else sides
         present = set().union(*(side.free_symbols for side in sides))
         values = {y: law.mean(*meaning[y]) for y in present & meaning.keys()}
+        values |= {each: S.Zero for side in sides for each in side.atoms(Accumulated)}
         numbers = [side.xreplace(values | start | {TIME: S.Zero}) for side in sides]
         if any(side.has(S.NaN, S.ComplexInfinity, S.Infinity, -S.Infinity) for side in numbers):
             raise NoValue("a side is not defined at the start")

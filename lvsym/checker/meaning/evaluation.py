@@ -6,13 +6,15 @@ from functools import reduce
 from typing import Any
 
 import sympy
-from sympy import Add, Expr, ImmutableMatrix, MatrixBase, Mul, S, Tuple, eye, oo
+from sympy import Expr, ImmutableMatrix, MatrixBase, Mul, S, Tuple
 
-from lvsym.checker.meaning import chances, operators, sums
+from lvsym.checker.meaning import arithmetic, chances, operators, sums
 from lvsym.checker.meaning.averages import Mean
+from lvsym.checker.meaning.defined import is_named_square
 from lvsym.checker.meaning.motion import at_rest, labels_states
-from lvsym.checker.meaning.names import IDENTITY, is_named_square, moved, named_value, timed
+from lvsym.checker.meaning.names import named_value
 from lvsym.checker.meaning.reading import Decimal, Reading, Unclear
+from lvsym.checker.meaning.timing import moved, timed
 from lvsym.checker.meaning.written import (
     REST_MARKS,
     Written,
@@ -32,11 +34,10 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
 } | {
     "\\ln": sympy.log, "\\arcsin": sympy.asin, "\\arccos": sympy.acos, "\\arctan": sympy.atan,
     "\\Re": sympy.re, "\\Im": sympy.im, "\\max": sympy.Max, "\\min": sympy.Min,
-    "\\sgn": sympy.sign, "\\diag": ImmutableMatrix.diag,
+    "\\arctanh": sympy.atanh, "\\sgn": sympy.sign, "\\diag": ImmutableMatrix.diag,
 }  # fmt: skip
+_INVERSES = {f"\\{name}": f"\\arc{name}" for name in ("sin", "cos", "tan", "tanh")}
 _OF_MATRICES = ("\\det", "\\tr")
-_LARGEST_EXPONENT = 1000
-_MOST_DIGITS = 2000
 
 
 @dataclass
@@ -58,41 +59,11 @@ class Evaluation(Reading):
         if node.kind == "chain":
             raise Unclear(f"the relation {self.source(node)} stands inside a bracket")
         if node.kind == "sum":
-            return self._sum([self.value(term) for term in node.args])
+            return arithmetic.added(self, [self.value(term) for term in node.args])
         if node.kind in ("signed", "negated"):
             sign = {"+": 1, "-": -1, "±": self.sign, "∓": -self.sign}[node.text]
-            return self._times(S(sign), self.value(node.args[0]))
+            return arithmetic.multiplied(S(sign), self.value(node.args[0]))
         return self._product(node.parts("product"))
-
-    def _sum(self, terms: Sequence[Any]) -> Any:
-        if any(isinstance(term, Tuple) for term in terms):
-            raise Unclear("a list is added to something")
-        matrices = [term for term in terms if isinstance(term, MatrixBase)]
-        if not matrices:
-            return Add(*terms)
-        if len({matrix.shape for matrix in matrices}) > 1:
-            raise Unclear("matrices of different sizes are added")
-        total = reduce(lambda a, b: a + b, matrices)
-        for term in (term for term in terms if not isinstance(term, MatrixBase)):
-            units = {x for x in term.free_symbols if x == IDENTITY or x.name in ("I", "I_2", "I_3")}
-            if not total.is_square or not (units or term.free_symbols & self.unknown):
-                raise Unclear("a number is added to a matrix")
-            self.unknown -= units
-            self.variables |= term.free_symbols & self.unknown
-            total += term.xreplace(dict.fromkeys(units, S.One)) * eye(total.rows)
-        return ImmutableMatrix(total)
-
-    def _times(self, left: Any, right: Any) -> Any:
-        if isinstance(left, Tuple):
-            raise Unclear("a list is multiplied by something")
-        if isinstance(right, Tuple):
-            if left not in (1, -1) and not left.is_number:
-                raise Unclear("a bracket with commas follows a name that is not a function")
-            return Tuple(*(left * entry for entry in right))
-        both = isinstance(left, MatrixBase) and isinstance(right, MatrixBase)
-        if both and left.cols != right.rows:
-            raise Unclear("the sizes of two matrices do not fit")
-        return left * right
 
     def _product(self, factors: Sequence[Node]) -> Any:
         bars = [k for k, factor in enumerate(factors) if written(factor).base.kind == "bar"]
@@ -113,11 +84,11 @@ class Evaluation(Reading):
             value, used = (self._divisor if dividing else self._factor)(factors[k + dividing :])
             if not dividing and k and factors[k - 1].kind == factors[k].kind == "number":
                 raise Unclear("two numbers stand side by side")
-            values.append(self._power(value, S.NegativeOne) if dividing else value)
+            values.append(arithmetic.power_of(self, value, S.NegativeOne) if dividing else value)
             k += used + dividing
         if all(isinstance(value, Expr) and not value.is_Matrix for value in values):
             return Mul(*values)
-        return reduce(self._times, values)
+        return reduce(arithmetic.multiplied, values)
 
     def _divisor(self, factors: Sequence[Node]) -> tuple[Any, int]:
         """After a slash, ``a/bc`` is ``a/(bc)``, but ``a/b (1 - x)`` and ``1/2 x`` are products."""
@@ -144,7 +115,7 @@ class Evaluation(Reading):
         node, rest = factors[0], factors[1:]
         if node.kind == "negated":
             value, used = self._factor([node.args[0], *rest])
-            return self._times(S.NegativeOne if node.text == "-" else S.One, value), used
+            return arithmetic.multiplied(S.NegativeOne if node.text == "-" else S.One, value), used
         w = written(node)
         if by := operators.derivation(node):
             return self._derivative(by, rest)
@@ -236,6 +207,8 @@ class Evaluation(Reading):
         return w.key() == "Gamma" and not known and arguments_after(rest) is not None
 
     def _function(self, w: Written, rest: Sequence[Node]) -> tuple[Any, int]:
+        if w.letter in _INVERSES and [p and p.key for p in w.powers] == ["signed-(1)"]:
+            w = replace(w, base=replace(w.base, text=_INVERSES[w.letter]), powers=())
         call = arguments_after(rest, *_BRACKETS)
         if call:
             arguments, used = [self.value(item) for item in call.base.items], 1
@@ -246,12 +219,12 @@ class Evaluation(Reading):
         if call and call.powers:
             options = {"with the power of the function": 0, "with the power of its argument": 1}
             if self.choose(f"power {call.node.start}", options):
-                value = self._applied(w, [self._raised(arguments[0], call.powers)])
+                value = self._applied(w, [arithmetic.raised(self, arguments[0], call.powers)])
             else:
-                value = self._raised(value, call.powers)
+                value = arithmetic.raised(self, value, call.powers)
         if w.powers and w.powers[0] and w.powers[0].kind == "signed":
             raise Unclear(f"{self.source(w.node)} may be an inverse function")
-        return self._raised(value, w.powers), used + 1
+        return arithmetic.raised(self, value, w.powers), used + 1
 
     def _bare_argument(self, w: Written, rest: Sequence[Node]) -> tuple[Any, int]:
         """``\\sin \\omega t`` reaches over plain letters, and stops at anything else."""
@@ -279,15 +252,11 @@ class Evaluation(Reading):
         if not scalars or (len(arguments) > 1) != several or (w.sub and w.letter != "\\log"):
             raise Unclear(f"the arguments of {w.letter} are not understood")
         if w.letter in ("\\log", "\\ln"):
-            self._positive(arguments[0])
+            arithmetic.require_positive(self, arguments[0])
             return sympy.log(arguments[0]) / (sympy.log(self.scalar(w.sub)) if w.sub else 1)
         if w.letter == "Gamma":
-            return self._factorial(arguments[0] - 1)
+            return arithmetic.factorial(arguments[0] - 1)
         return _FUNCTIONS[w.letter](*arguments)
-
-    def _positive(self, e: Expr) -> None:
-        if not (e.is_number or e.is_nonnegative or e.has(Mean, S.ImaginaryUnit)):
-            self.domain.append(sympy.Gt(e, 0, evaluate=False))
 
     def _is_expectation(self, w: Written, rest: Sequence[Node]) -> bool:
         if w.stem != "E" or w.accent or (w.sub and w.subscript not in (*REST_MARKS, "pi", "t")):
@@ -314,7 +283,7 @@ class Evaluation(Reading):
             self, replace(call or w, dots=w.dots), value, arguments_after(rest[used:])
         )
         for marked in filter(None, (call, time, w)):
-            value = self._raised(value, marked.powers)
+            value = arithmetic.raised(self, value, marked.powers)
         return value, used + 1 + bool(time)
 
     def _marked(self, w: Written, value: Any) -> Any:
@@ -335,7 +304,7 @@ class Evaluation(Reading):
             self.spelled.setdefault(value, self.source(w.node, *([call.node] if call else [])))
         if call:
             value = timed(self, call, self._marked(call, value), None)[0]
-        value = self._raised(value, w.powers[square:] + (call.powers if call else ()))
+        value = arithmetic.raised(self, value, w.powers[square:] + (call.powers if call else ()))
         return value, 1 + bool(call)
 
     def _enclosed(self, w: Written, rest: Sequence[Node]) -> tuple[Any, int]:
@@ -361,11 +330,13 @@ class Evaluation(Reading):
         is_average = isinstance(value, Expr) and w.bracket("<")
         call = arguments_after(rest) if is_average or w.dots else None
         value, call = timed(self, w, self._marked(w, value), call)
-        return self._raised(value, w.powers + (call.powers if call else ())), 1 + bool(call)
+        return arithmetic.raised(self, value, w.powers + (call.powers if call else ())), 1 + bool(
+            call
+        )
 
     def _atom(self, node: Node) -> Any:
         if node.kind == "number":
-            if len(node.text) > _MOST_DIGITS:
+            if len(node.text) > arithmetic.MOST_DIGITS:
                 raise Unclear("a number has too many digits")
             return (
                 Decimal(node.text, positive=True)
@@ -377,78 +348,33 @@ class Evaluation(Reading):
             if len(set(map(len, rows))) > 1:
                 raise Unclear("the rows of a matrix differ in length")
             matrix = ImmutableMatrix(rows)
-            return self._modulus(matrix) if node.text == "vmatrix" else matrix
+            return arithmetic.modulus(self, matrix) if node.text == "vmatrix" else matrix
         if node.kind == "group":
             inner = self.value(node.args[0])
             if node.text == "floor":
                 return sympy.floor(self.scalar(node.args[0]))
-            return self._modulus(inner) if node.text == "|" else inner
+            return arithmetic.modulus(self, inner) if node.text == "|" else inner
         if node.kind == "fraction":
             if by := operators.derivation(node):
                 return self._derivative(by, ())[0]
-            return self._times(
-                self._power(self.scalar(node.args[1]), -S.One), self.value(node.args[0])
+            return arithmetic.multiplied(
+                arithmetic.power_of(self, self.scalar(node.args[1]), -S.One),
+                self.value(node.args[0]),
             )
         if node.kind == "root":
-            return self._power(
-                self.scalar(node.args[1]), self._power(self.scalar(node.args[0]), -S.One)
+            return arithmetic.power_of(
+                self,
+                self.scalar(node.args[1]),
+                arithmetic.power_of(self, self.scalar(node.args[0]), -S.One),
             )
         if node.kind == "binomial":
             top, bottom = map(self.scalar, node.args)
-            if any(end.is_number and abs(end) > _LARGEST_EXPONENT for end in (top, bottom)):
+            if any(
+                end.is_number and abs(end) > arithmetic.LARGEST_EXPONENT for end in (top, bottom)
+            ):
                 raise Unclear("a binomial coefficient is too large")
             return sympy.binomial(top, bottom)
         raise Unclear(f"{self.source(node)} is not understood")
-
-    def _modulus(self, value: Any) -> Expr:
-        if isinstance(value, Tuple) or (isinstance(value, MatrixBase) and not value.is_square):
-            raise Unclear("the norm of a vector is not understood")
-        if isinstance(value, MatrixBase):
-            self.met.add("calculus")
-            return value.det(method="berkowitz")
-        return sympy.Abs(value)
-
-    def _raised(self, value: Any, powers: Sequence[Node | None]) -> Any:
-        for power in powers:
-            if isinstance(value, Tuple) and power and power.key == "T":
-                value = ImmutableMatrix(list(value))
-            elif isinstance(value, MatrixBase) and power and power.key == "T":
-                value = value.T
-            elif power is None:
-                value = self._factorial(value)
-            elif power.kind == "group" and power.text == "(" and power.args[0].kind != "sum":
-                raise Unclear(f"the superscript {self.source(power)} may be a label")
-            else:
-                value = self._power(value, self.scalar(power))
-        return value
-
-    def _factorial(self, value: Any) -> Expr:
-        if not isinstance(value, Expr) or value.is_Matrix or isinstance(value, sympy.factorial):
-            raise Unclear("this factorial is not understood")
-        if value.is_number and abs(value) > _LARGEST_EXPONENT:
-            raise Unclear("a factorial is too large")
-        return sympy.factorial(value) if value.is_integer else sympy.gamma(value + 1)
-
-    def _power(self, base: Any, exponent: Expr) -> Any:
-        exponent = exponent.xreplace({d: d.value for d in exponent.atoms(Decimal) if exponent == d})
-        if isinstance(base, Tuple):
-            raise Unclear("a list is raised to a power")
-        if exponent.is_number and exponent is not oo and exponent.is_finite:
-            bits = max(
-                (max(abs(n.p), n.q).bit_length() for n in base.atoms(sympy.Rational)), default=1
-            )
-            if abs(exponent) * bits > 3 * _MOST_DIGITS or abs(exponent) > _LARGEST_EXPONENT:
-                raise Unclear("a power is too large to work with")
-        if isinstance(base, MatrixBase):
-            if not (base.is_square and exponent.is_Integer and abs(exponent) < 10):
-                raise Unclear("this power of a matrix is not understood")
-            if exponent < 0 and base.det() == 0:
-                raise Unclear("a singular matrix is inverted")
-        elif base == 0 and exponent.is_negative:
-            raise Unclear("it divides by zero")
-        elif not (exponent.is_number or self.scope.has_model):
-            self._positive(base)
-        return base**exponent
 
 
 def _is_decimal(text: str) -> bool:

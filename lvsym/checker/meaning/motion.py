@@ -110,6 +110,7 @@ def at_start(e: Expr, start: Mapping[Symbol, Expr], frozen: bool = False) -> Exp
     """Return the value at ``t = 0``, when the chain or the flow is at ``start``."""
     counts = {count(x): value for x, value in start.items()} | {TIME: S.Zero}
     rule = {mean: mean.f.xreplace(counts) for mean in e.atoms(Mean) if mean.time == TIME}
+    rule |= dict.fromkeys(e.atoms(Accumulated), S.Zero)
     return e.xreplace({**({} if frozen else start), **rule, TIME: S.Zero})
 
 

@@ -6,25 +6,27 @@ from dataclasses import replace
 from typing import Any
 
 import sympy
-from sympy import Expr, Function, KroneckerDelta, MatrixBase, S, Symbol, oo
+from sympy import Expr, Function, KroneckerDelta, S, Symbol, oo
 from sympy.core.function import AppliedUndef
 
 from lvsym.checker.meaning import chances
 from lvsym.checker.meaning.averages import Mean, count
-from lvsym.checker.meaning.motion import (
-    Later,
-    at_rest,
-    at_time,
-    general_start,
-    labels_states,
-    moving_species,
-    next_value,
-    partial,
+from lvsym.checker.meaning.defined import (
+    as_defined,
+    called,
+    entry_of,
+    is_named_square,
+    split_indices,
+    subscript_of,
 )
-from lvsym.checker.meaning.operators import derivative, entrywise, time_derivative
+from lvsym.checker.meaning.motion import (
+    at_rest,
+    general_start,
+)
 from lvsym.checker.meaning.points import at_point, implied_state, jacobian, starred, state_of
 from lvsym.checker.meaning.reading import Reading, Unclear
 from lvsym.checker.meaning.scope import Definition
+from lvsym.checker.meaning.timing import Found, is_known, moved, time_in, timed
 from lvsym.checker.meaning.written import (
     REST_MARKS,
     Written,
@@ -39,10 +41,8 @@ from lvsym.printing.notation import star
 
 #: The unit matrix, whose size is that of the matrices beside it.
 IDENTITY = Symbol("identity matrix")
-Found = tuple[Any, Written | None]
 _CONSTANTS = {"rm:e": S.Exp1, "rm:i": S.ImaginaryUnit, "\\infty": oo, "Id": IDENTITY}
 _CONSTANTS |= dict.fromkeys(["bb:I", "bf:I"], IDENTITY)
-_STEPS = ("Delta t", "delta t", "h", "dt", "epsilon", "varepsilon", "tau", "Delta", "delta")
 
 
 def named_value(r: Reading, w: Written, rest: Sequence[Node]) -> Found:
@@ -53,251 +53,10 @@ def named_value(r: Reading, w: Written, rest: Sequence[Node]) -> Found:
     call = arguments_after(rest)
     if w.key() in r.bound and not (w.dots or w.primes):
         return r.bound[w.key()], None
-    for reader in (_defined, _of_the_model, _probability, _conventional):
+    for reader in (as_defined, _of_the_model, _probability, _conventional):
         if (found := reader(r, w, rest, call)) is not None:
             return found
     return _unknown(r, w, call)
-
-
-def is_named_square(r: Reading, w: Written) -> bool:
-    """Whether the exponent belongs to the name, as when ``\\sigma^2`` is the variance."""
-    if not w.powers or w.powers[0] is None or w.powers[0].key != "2":
-        return False
-    bare = replace(w, label="", sub=None if w.subscript in REST_MARKS else w.sub)
-    if any(f"{each.key()}^2" in r.scope.definitions for each in (w, bare)):
-        return True
-    free = not any(_is_known(r, each.key()) for each in (w, bare))
-    return free and w.stem == "sigma" and chances.spread(r, bare, True) is not None
-
-
-def _is_known(r: Reading, key: str) -> bool:
-    return key in r.bound or key in r.scope.definitions or key in model_names(r.model)
-
-
-def subscript_of(r: Reading, w: Written) -> str:
-    """Return the subscript, with numbers for its bound letters and a sign for ``\\pm``."""
-    if w.sub and w.sub.letters & r.bound.keys() and not w.sub.letters - r.bound.keys():
-        parts = [p for item in w.sub.parts("list") for p in item.parts("product")]
-        values = [r.scalar(part) for part in parts]
-        if all(value.is_Integer for value in values):
-            return "".join(map(str, values))
-    signs = {"±": "+-", "∓": "-+", "12": "12"}.get(w.subscript)
-    if signs and (w.subscript != "12" or (w.sub and w.sub.kind == "list" and "±" in r.met)):
-        return signs[r.sign < 0]
-    return w.subscript
-
-
-def timed(r: Reading, w: Written, value: Any, call: Written | None) -> Found:
-    """Apply the dots and primes, and then the time if the bracket after the name holds one."""
-    for _ in range(w.dots + w.primes):
-        value = entrywise(value, lambda e: _dotted(r, e, bool(w.primes)))
-    moves = w.dots or w.primes or value.has(Mean, TIME) or moving_species(r.model, value)
-    time = time_in(r, call.base.args[0]) if call and moves else None
-    return (value, None) if time is None else (moved(r, value, time), call)
-
-
-def _dotted(r: Reading, e: Expr, primed: bool) -> Expr:
-    if primed and r.model.kind == "map":
-        r.met.add("rate")
-        return next_value(r.model, e)
-    letters = set().union(*(side.letters for side in r.sides))
-    in_x = primed and not r.model.species and "x" in letters - {str(e)} and "t" not in letters
-    return derivative(r, e, r.new_symbol("x") if in_x else r.scope.clock, False)
-
-
-def time_in(r: Reading, node: Node) -> Expr | None:
-    """Return the time that a bracket holds, or ``None`` if it holds something else."""
-    first, *others = node.parts("sum")
-    if node.kind == "number" or node.key == "\\infty":
-        return r.scalar(node)
-    w = written(first)
-    if not w.letter or w.powers or w.dots or w.primes:
-        return None
-    if w.key() in r.bound or (w.stem in ("t", "tau", "T") and w.key() not in model_names(r.model)):
-        defined = r.scope.definitions.get(w.key())
-        if defined and defined.value is not None and defined.value.has(TIME) and not others:
-            return TIME
-        is_dummy = isinstance(r.bound.get(w.key()), sympy.Dummy) and not r.bound[w.key()].is_integer
-        is_alone = not others and (is_dummy or w.key() not in r.bound)
-        return r.scalar(node) if w.stem == "t" or is_alone else None
-    counts_steps = r.model.kind == "map" and w.key() in ("n", "k") and not _is_known(r, w.key())
-    if w.key() == "t" or counts_steps:
-        with r.binding({w.key(): TIME}):
-            return r.scalar(node)
-    return None
-
-
-def moved(r: Reading, value: Any, time: Expr) -> Any:
-    """Return the value at another time. After a short step ``h`` that is ``f + h df/dt``."""
-    ahead = time - TIME
-    if r.model.kind == "map" and ahead.is_Integer and 0 <= ahead < 5:
-        for _ in range(ahead):
-            r.met.add("rate")
-            value = next_value(r.model, value)
-        return value
-    dynamic = value.has(Mean) or moving_species(r.model, value)
-    if dynamic and ahead.is_Symbol and ahead in r.unknown and ahead.name in _STEPS:
-        r.step = ahead
-        r.variables.add(ahead)
-        if not r.averaging:
-            return value + ahead * time_derivative(r, value)
-        return value.xreplace({x: Later(x, time) for x in r.model.species})
-    if time == 0 and dynamic:
-        r.met.add("start")
-    elif time == oo and dynamic:
-        r.met.add("limit")
-    return at_time(r.model, value, time, labels_states(value))
-
-
-def _defined(r: Reading, w: Written, rest: Sequence[Node], call: Written | None) -> Found | None:
-    definitions, square = r.scope.definitions, "^2" * is_named_square(r, w)
-    label = {"±": "+-", "∓": "-+"}.get(w.label, 2 * [w.label])[r.sign < 0]
-    w = replace(w, label=label)
-    if (exact := definitions.get(w.key(subscript_of(r, w)) + square)) is not None:
-        return called(r, w, exact, [], rest)
-    if w.key() in model_names(r.model):
-        return None
-    if (squared := definitions.get(w.key() + "^2")) and squared.value is not None:
-        return called(r, w, replace(squared, value=sympy.sqrt(squared.value)), [], rest)
-    resting = w.label in REST_MARKS or w.accent in ("bar", "hat")
-    bare = replace(w, label="", accent="") if resting else w
-    family = definitions.get(bare.key("#") + square)
-    plain = definitions.get(bare.key("") + square)
-    marked = w.subscript in REST_MARKS and (family is None or call is not None)
-    if family and (w.sub or call or bare.key() not in model_names(r.model)):
-        indices = [] if marked or not w.sub else _indices(w.sub, len(family.indices))
-        return called(r, w, family, indices, rest, resting or (marked and bool(w.sub)))
-    if resting and (same := definitions.get(bare.key() + square)):
-        return _at_rest_or_averaged(r, w, same, rest)
-    if plain is None or w.sub is None or plain.value is None:
-        return None
-    parts = [p for item in w.sub.parts("list") for p in item.parts("product")]
-    variables = [written(part).key() for part in parts]
-    own = {x.name: x for x in (*plain.arguments, *moving_species(r.model, plain.value), TIME)}
-    if plain.value.has(Mean) and labels_states(plain.value) and not marked:
-        size = len(plain.arguments) - (TIME in plain.arguments)
-        return called(r, w, plain, _indices(w.sub, size), rest, resting)
-    if all(name in own for name in variables):
-        value = plain.value
-        for name in variables:
-            value = entrywise(value, lambda e, x=own[name]: derivative(r, e, x, True))
-        return called(r, w, replace(plain, value=value), [], rest, resting)
-    if isinstance(plain.value, MatrixBase):
-        return _entry(w, called(r, w, plain, [], rest, resting))
-    if marked or (w.subscript == "0" and (plain.value.has(Mean) or own.keys() - {"t"})):
-        value, used = called(r, w, plain, [], rest, marked and w.subscript != "\\infty")
-        return (
-            value if w.subscript not in ("0", "\\infty") else moved(r, value, r.scalar(w.sub))
-        ), used
-    return None
-
-
-def _at_rest_or_averaged(r: Reading, w: Written, d: Definition, rest: Sequence[Node]) -> Found:
-    if w.accent == "bar" and r.scope.bars_are_means and d.value is not None:
-        counts = {x: count(x) for x in r.model.species}
-        return timed(r, w, chances.expectation(r, d.value.xreplace(counts)), arguments_after(rest))
-    return called(r, w, d, [], rest, resting=True)
-
-
-def _entry(w: Written, found: Found) -> Found | None:
-    matrix, call = found
-    if re.fullmatch(r"[1-9]{2}", w.subscript):
-        row, column = (int(digit) - 1 for digit in w.subscript)
-        if row < matrix.rows and column < matrix.cols:
-            return matrix[row, column], call
-    return None
-
-
-def _indices(sub: Node, size: int) -> list[Node]:
-    """Split a subscript into so many indices, with or without commas between them."""
-    items = list(sub.items if sub.kind == "group" else sub.parts("list"))
-    if len(items) == 1 and size > 1:
-        if sub.kind == "number" and len(sub.text) == size:
-            return [replace(sub, text=digit) for digit in sub.text]
-        return list(sub.parts("product"))
-    return items
-
-
-def called(
-    r: Reading,
-    w: Written,
-    d: Definition,
-    indices: Sequence[Node],
-    rest: Sequence[Node],
-    resting: bool = False,
-) -> Found:
-    """Return a definition at its indices and arguments; those left out keep their own letters."""
-    if d.value is None:
-        raise Unclear(f"the definition of {d.latex} could not be read")
-    r.met.add("defined")
-    parameters = [*d.indices, *d.arguments]
-    r.unknown |= {x for x in d.value.free_symbols if x in d.unknown}
-    r.variables |= set(parameters)
-    wanted = [x for x in parameters if x != TIME][len(indices) :]
-    if len(indices) > len(parameters) - (TIME in parameters):
-        raise Unclear(f"{d.latex} has more indices here than in its definition")
-    call = arguments_after(rest, "(", "[") if wanted else arguments_after(rest)
-    items, time = _arguments(r, w, d, wanted, call)
-    with r.setting(indexing=labels_states(d.value)):
-        values = [r.value(node) for node in (*indices, *items)]
-    if len(values) == 1 and isinstance(values[0], sympy.Tuple):
-        values = list(values[0])
-    rule = {x: r.bound[x.name] for x in parameters if x.name in r.bound}
-    if r.averaging:
-        rule |= {x: y for x in wanted if (y := chances.counted_species(r, x.name)) is not None}
-    rule |= dict(zip((x for x in parameters if x != TIME), values, strict=False))
-    if d.value.has(Mean):
-        r.met.add("probability" if labels_states(d.value) else "average")
-        r.variables |= {x for value in values for x in value.free_symbols & r.unknown}
-    value, primes = d.value, w.primes
-    variables = [x for x in d.arguments if x != TIME]
-    if primes and len(variables) == 1 and not labels_states(value):
-        for _ in range(primes):
-            value = entrywise(value, lambda e: partial(e, variables[0]))
-        r.met.add("calculus")
-        primes = 0
-    if r.densities and labels_states(value):
-        value = chances.as_density(r, value)
-    value, _ = timed(r, replace(w, primes=primes), value, None)
-    if resting:
-        value = at_rest(r.model, value, labels_states(value))
-    value = value.xreplace(rule)
-    if time is not None:
-        value = moved(r, value, time)
-    return value, call if items or time is not None else None
-
-
-def _arguments(
-    r: Reading, w: Written, d: Definition, wanted: Sequence[Symbol], call: Written | None
-) -> tuple[list[Node], Expr | None]:
-    """Return the arguments other than time, and the time; nothing if the bracket is a factor."""
-    items = list(call.base.items) if call else []
-    if call and len(items) == len(wanted) + 1:
-        moves = TIME in d.arguments or d.value.has(Mean, TIME) or moving_species(r.model, d.value)
-        first = d.arguments[:1] == (TIME,) and not d.indices
-        node = items.pop(0 if first else -1)
-        time = time_in(r, node) if moves else None
-        if time is None and wanted:
-            time = r.scalar(node)
-        return ([], None) if time is None else (items, time)
-    if not call or not wanted:
-        return [], None
-    if len(items) == 1 and items[0].key == "t":
-        return [], TIME
-    named = len(items) == 1 and written(items[0]).key() in r.scope.definitions
-    if named and isinstance(r.value(items[0]), sympy.Tuple):
-        return items, None
-    if len(items) != len(wanted):
-        if len(items) > 1:
-            raise Unclear(f"{d.latex} has the wrong number of arguments")
-        return [], None
-    if items[0].kind == "sum" and len(items) == 1 and not labels_states(d.value):
-        options = {f"{d.latex} as a function": items, f"{d.latex} as a factor": []}
-        factor_first = d.value.has(Mean) or call.bracket("[") or d.is_implicit
-        return r.choose(
-            f"call {w.key()}", dict(sorted(options.items(), reverse=not factor_first))
-        ), None
-    return items, None
 
 
 def _of_the_model(
@@ -349,6 +108,8 @@ def _bar_is_mean(r: Reading, w: Written, call: Written | None) -> bool:
 
 def _subscripted_species(r: Reading, w: Written, x: Symbol, call: Written | None) -> Found | None:
     assert w.sub is not None
+    if w.stem == "R" and r.sentence.says("reproduct"):
+        return None
     if w.stem in ("P", "p") and r.model.kind == "jumps" and (call or w.dots or "," in w.sub.text):
         return None
     if w.subscript == "0" and not (w.dots or w.primes):
@@ -401,7 +162,7 @@ def _probability(
     if w.sub and not marked:
         if w.sub.kind == "letter" and len(w.subscript) > 1 and w.subscript.isalpha():
             return None
-        indices = _indices(w.sub, size)
+        indices = split_indices(w.sub, size)
         if len(indices) > size or (size == 1 and w.sub.kind == "product" and len(w.subscript) > 2):
             return None
         time = time_in(r, call.base.args[0]) if call else None
@@ -430,7 +191,7 @@ def _conventional(
         return _jacobian(r, w, call) if r.model.species else None
     if w.letter in _CONSTANTS:
         return _CONSTANTS[w.letter], None
-    if w.stem == "delta" and w.sub and len(pair := _indices(w.sub, 2)) == 2:
+    if w.stem == "delta" and w.sub and len(pair := split_indices(w.sub, 2)) == 2:
         with r.setting(indexing=True):
             left, right = map(r.scalar, pair)
         return KroneckerDelta(left - right, 0), None
@@ -443,7 +204,7 @@ def _conventional(
     if usual is not None:
         r.usual[w.stem] = usual
         with r.setting(scope=r.scope.defining(w.stem, usual)):
-            return _defined(r, w, rest, call)
+            return as_defined(r, w, rest, call)
     if w.sub or w.accent or w.label or w.dots or w.primes:
         return None
     if w.letter in ("o", "O", "cal:O") and call:
@@ -479,7 +240,7 @@ def _jacobian(r: Reading, w: Written, call: Written | None) -> Found | None:
     else:
         state = {} if r.barred else implied_state(r)
     found = at_point(r, jacobian(r), state), call if points else None
-    return _entry(w, found) if entry else found
+    return entry_of(w, found) if entry else found
 
 
 def spelled_key(key: str) -> str:
@@ -488,7 +249,7 @@ def spelled_key(key: str) -> str:
 
 def _point(r: Reading, node: Node) -> Any:
     w = written(node)
-    is_vector = w.label == "*" and not _is_known(r, w.key()) and not _is_known(r, w.stem)
+    is_vector = w.label == "*" and not is_known(r, w.key()) and not is_known(r, w.stem)
     return star(r.model.species[0]) if is_vector and not w.sub else r.value(node)
 
 

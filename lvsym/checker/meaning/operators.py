@@ -165,6 +165,8 @@ def derivative(r: Reading, e: Expr, variable: Expr, is_partial: bool) -> Expr:
         r.varying.setdefault(e.name, variable)
     if variable == TIME:
         return time_derivative(r, e, is_partial)
+    if r.scope.has_model and e != variable and e in r.unknown - r.variables:
+        raise Unclear(f"unknown symbol {e}, which may depend on {variable}")
     if any(value.has(variable) for mean in e.atoms(Mean) for value in mean.states.values()):
         raise NeedsDensity
     moving = moving_species(r.model, variable) or variable.has(TIME)
@@ -224,7 +226,7 @@ def is_step(r: Reading, factors: Sequence[Node]) -> bool:
     w = written(factors[0])
     if w.stem != "E" or w.accent not in ("", "hat") or r.model.kind != "jumps":
         return False
-    if w.letter == "E" and (w.key() in model_names(r.model) or w.key() in r.scope.definitions):
+    if w.letter == "E" and ("E" in model_names(r.model) or w.key() in r.scope.definitions):
         return False
     following = written(factors[1]) if len(factors) > 1 else None
     squared = [power and power.text for power in w.powers] == ["2"]

@@ -87,7 +87,7 @@ def written(node: Node) -> Written:
 def spelled(script: Node) -> str:
     """Return a script as part of a name: ``k_{\\mathrm{on}}`` and ``k_{on}`` agree."""
     if script.kind in ("letter", "number"):
-        return script.text.rpartition(":")[2]
+        return script.text.rpartition(":")[2].replace("\\m", "m")
     if script.kind in ("product", "list", "sub"):
         return "".join(map(spelled, script.args))
     if script.kind == "signed" and script.args[0].kind == "number":

@@ -63,10 +63,17 @@ def read_expression(latex: str, spelling: Spelling) -> Node:
 def read_statements(latex: str, spelling: Spelling) -> tuple[list[Statement], str]:
     """Return the statements of a display and the remarks written in it, or raise ``Unreadable``."""
     tokens, remarks = _without_remarks(spelling.tokens(latex), latex, spelling)
-    pieces = list(_pieces(_joined(paired(tokens))))
+    pieces = list(_pieces(_joined(_without_braces(paired(tokens)))))
     if not pieces:
         raise Unreadable("there is no equation", 0)
     return _statements(pieces), " ".join(remarks)
+
+
+def _without_braces(tokens: list[Token]) -> list[Token]:
+    """Drop the braces of a set of equations, ``\\{x = 0, y = 0\\}``."""
+    last = closing_of(tokens, 0) if tokens and tokens[0].text == "\\{" else 0
+    whole = last and all(token.kind in _BREAKS for token in tokens[last + 1 :])
+    return tokens[1:last] if whole and _is_relation(tokens[1:last]) else tokens
 
 
 def _without_remarks(
