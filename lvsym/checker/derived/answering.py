@@ -8,10 +8,11 @@ from sympy import Abs, And, Basic, Expr, Float, Max, Min, Mul, Not, Piecewise, R
 
 from lvsym.algebra.balls import sign_at, value_text
 from lvsym.algebra.sign import is_nonnegative
-from lvsym.checker.derived.comparison import exactly, implies, is_identical, strictly
+from lvsym.checker.derived.comparison import implies, is_identical, strictly
 from lvsym.checker.derived.question import Answer, Question, Value
 from lvsym.checker.judging.equality import equal, proved
 from lvsym.checker.judging.finding import Finding, undecided
+from lvsym.checker.judging.rounding import exactly
 from lvsym.checker.meaning.points import unstarred
 from lvsym.checker.meaning.reading import Decimal, Unclear
 
@@ -39,7 +40,11 @@ def chosen(q: Question, answer: Answer, stated: Any) -> Value:
             return first._replace(value=stated)
     if findings[0].verdict != "refuted":
         raise Unclear(f"read as {first.name}: {findings[0].reason}", findings[0].remedy)
-    for rival in answer.rivals:
+    numbers = first.mapped(
+        "that at the model's values, which the sentence does not mention",
+        lambda e: e.xreplace(q.model.values),
+    )
+    for rival in (*answer.rivals, *[numbers] * (stated.is_number and not first.value.is_number)):
         if held(q, rival, stated).holds:
             raise Unclear(f"it is not {first.name}, but it is {rival.name}", answer.remedy)
     if stated.has(*q.model.species) and not first.value.has(*q.model.species):
@@ -114,7 +119,7 @@ def _extreme(e: Min | Max, known: Sequence[Basic]) -> Expr:
 
 
 def in_numbers(q: Question, value: Value, stated: Any) -> Finding:
-    """Judge a printed number against a numerical solution, whose error is far below ``_TRUSTED``."""
+    """Judge a printed number against a numerical solution, allowing for the error of that."""
     exact = {x: Rational(x) for x in value.value.atoms(Float)}
     true = value.value.xreplace(exact).xreplace(q.model.values)
     printed = stated.atoms(Decimal)

@@ -37,8 +37,14 @@ def _in_the_state(q: Question, value: Value, *rivals: Value) -> Answer:
     return Answer([first], others, doubt=doubt)
 
 
-def total_rate(q: Question) -> Answer:
-    """``W = sum_j rate_j``."""
+def total_rate(q: Question) -> Answer | None:
+    """``W = sum_j rate_j``. The rate of one jump is a term on the way to it."""
+    if (
+        len(q.model.jumps) > 1
+        and any(jump.rate == q.stated for jump in q.model.jumps)
+        and q.name.sub
+    ):
+        return None
     return _in_the_state(q, value_of(q.topic("rates"), "W", "the total rate of jumps"))
 
 

@@ -7,14 +7,13 @@ from sympy import Dummy, Expr, Mul, Poly, S, Symbol, exp, eye
 
 from lvsym.algebra.factors import factors
 from lvsym.algebra.normal_form import numerator_and_denominator
-from lvsym.checker.derived.comparison import exactly
 from lvsym.checker.derived.question import Answer, Question, Value, at_each_point, value_of
+from lvsym.checker.derived.recognition import with_doubts
 from lvsym.checker.derived.roots import WAVE_LETTERS, signed, wave
-from lvsym.checker.derived.table import doubt_of
 from lvsym.checker.derived.thresholds import lags
 from lvsym.checker.judging.equality import equal
 from lvsym.checker.judging.finding import Finding, gravest, undecided
-from lvsym.checker.meaning.points import unstarred
+from lvsym.checker.judging.rounding import exactly
 from lvsym.checker.meaning.reading import Unclear
 from lvsym.model.core import Delay
 from lvsym.printing.latex import to_latex
@@ -50,8 +49,8 @@ def equation_for_roots(q: Question) -> Finding | None:
     ):
         return None
     (s,) = letters
-    answer = _function(q, s, r.unknown)
-    return gravest([_same_roots(q, unstarred(r, f), answer, s) for f in functions])
+    answer = with_doubts(q, _function(q, s, r.unknown))
+    return gravest([_same_roots(q, answer.understood(f), answer, s) for f in functions])
 
 
 def _same_roots(q: Question, stated: Expr, answer: Answer, s: Symbol) -> Finding:
@@ -69,7 +68,7 @@ def _same_roots(q: Question, stated: Expr, answer: Answer, s: Symbol) -> Finding
     doubts = [f"it is {rival.name}" for rival in (*answer.rivals, *scaled) if against(rival).holds]
     ours, theirs = _monic(true.value, s), _monic(stated, s)
     doubts += ["it shares a factor with it"] * _is_factor(theirs, ours, s)
-    if doubt := next(filter(None, [*doubts, doubt_of(q), answer.doubt]), ""):
+    if doubt := next(filter(None, [*doubts, answer.doubt]), ""):
         return undecided(f"it is not {true.name}, but {doubt}", answer.remedy)
     return replace(
         found,
@@ -112,7 +111,7 @@ def _function(q: Question, s: Symbol, free: Iterable[Symbol]) -> Answer:
 def _monic(e: Expr, s: Symbol) -> Expr:
     """Return a function of ``s`` without its denominator and its factors that have no root.
 
-    Each ``exp(-s tau)`` counts as a variable, and the highest power of ``s`` gets the coefficient 1.
+    Each ``exp(-s tau)`` counts as a variable, and the leading coefficient is made 1.
     """
     e = exactly(e).expand(mul=False, multinomial=False, power_exp=True, log=False)
     lags = {x: -x.args[0].expand() / s for x in e.atoms(exp) if x.has(s)}

@@ -3,33 +3,28 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from sympy import Float, Mul, S
+from sympy import Float, S
 
-from lvsym.checker.derived import oscillations, thresholds
 from lvsym.checker.derived.answering import chosen, held
 from lvsym.checker.derived.characteristic import equation_for_roots
 from lvsym.checker.derived.langevin import judged_ito
 from lvsym.checker.derived.laws import of_averages
+from lvsym.checker.derived.oscillations import orbit_average
 from lvsym.checker.derived.properties import claimed_property
 from lvsym.checker.derived.question import Answer, Question, Value
-from lvsym.checker.derived.table import answers, doubt_of
-from lvsym.checker.judging.context import has_two_signs
+from lvsym.checker.derived.recognition import answers, with_doubts
+from lvsym.checker.derived.thresholds import threshold_equation
+from lvsym.checker.judging.context import Context, has_two_signs
 from lvsym.checker.judging.equality import compared
 from lvsym.checker.judging.finding import Finding, Quantity, gravest, undecided
 from lvsym.checker.judging.naming import name_of
+from lvsym.checker.judging.suppositions import under_provisos
 from lvsym.checker.meaning.evaluation import Evaluation
 from lvsym.checker.meaning.reading import Decimal, Unclear
 from lvsym.checker.meaning.scope import Definition
-from lvsym.checker.meaning.written import written
 from lvsym.checker.syntax.statements import Statement
 from lvsym.checker.syntax.tree import Node, product
 from lvsym.printing.latex import to_latex
-
-_AT_THE_THRESHOLD = (
-    r"\b(?:hopf(?: bifurcation| point| threshold)?|(?:loses|loss of) (?:its )?stability|stability is lost)"
-    r"(?: (?:occurs|happens|takes place|is|lies|appears|is located|is reached))? (?:at|when|for|where)[ ,:]*$"
-)
-_OVER_AN_ORBIT = r"\btime[- ]averages?|\b(?:averag\w+|means?)\b.*\bover (?:a|one|any|each|every|the) (?:\w+ )?(?:period|cycle|orbit)"
 
 
 def named_quantity(r: Evaluation, left: Node) -> Quantity | None:
@@ -37,8 +32,12 @@ def named_quantity(r: Evaluation, left: Node) -> Quantity | None:
     q = Question(r, left)
     if (answer := _named(q)) is None:
         return None
-    value = answer.values[0] if q.stated is None and not answer.doubt else _chosen(q, answer)
-    return Quantity(value.name, value.value, value.facts, value.approximation)
+    if q.stated is None:
+        raise Unclear(f"it may be {answer.values[0].name}, but has a symbol that is not known")
+    stated = answer.understood(q.stated)
+    value = chosen(q, answer, stated)
+    true = q.stated if value.value == stated else value.value
+    return Quantity(value.name, true, value.facts, value.approximation)
 
 
 def _named(q: Question) -> Answer | None:
@@ -50,17 +49,13 @@ def _named(q: Question) -> Answer | None:
         return None
     power = int(q.name.powers[0].key[:2])
     values, rivals = ([v._replace(value=v.value**power) for v in group] for group in answer[:2])
-    return answer._replace(values=values, rivals=rivals, letters={})
-
-
-def _chosen(q: Question, answer: Answer) -> Value:
-    if q.stated is None:
-        raise Unclear(f"it may be {answer.values[0].name}, but has a symbol that is not known")
-    return chosen(q, answer, q.stated)
+    return answer._replace(values=values, rivals=rivals)
 
 
 def judged_claim(r: Evaluation, statements: Sequence[Statement]) -> Finding | None:
     """Judge a display that holds nothing but claims, or one that is refuted."""
+    if r.scope.next_is == "condition":
+        return None
     whole = Question(r, statements[0].sides[0])
     if found := claimed_property(whole, statements) or judged_ito(whole, statements):
         return found
@@ -78,24 +73,28 @@ def judged_claim(r: Evaluation, statements: Sequence[Statement]) -> Finding | No
 
 
 def _of_one(r: Evaluation, statement: Statement) -> Finding | None:
-    if statement.provisos or not statement.relations or set(statement.relations) - {"=", "≈"}:
+    if not statement.relations or set(statement.relations) - {"=", "≈"}:
         return None
-    signs = (1, -1) if has_two_signs(statement.sides) else (1,)
-    questions = [
-        Question(replace(r, sides=statement.sides, sign=k), statement.sides[0]) for k in signs
+    context = under_provisos(Context(r.scope, r.sentence, r.latex), statement)
+    readings = [context.reading(statement.sides, sign=k) for k in (1, -1)]
+    readings = readings if has_two_signs(statement.sides) else readings[:1]
+    findings = [
+        _with_one_sign(Question(each, each.sides[0]), statement.relations) for each in readings
     ]
-    findings = [_with_one_sign(q, statement.relations) for q in questions]
-    if None in findings:
-        return None
     made = [finding for finding in findings if finding is not None]
-    return replace(gravest(made), defines={k: d for each in made for k, d in each.defines.items()})
+    if len(made) < len(findings):
+        return None
+    defines = {key: d for each in made for key, d in each.defines.items()}
+    if context.scope != r.scope:
+        defines = {key: replace(d, value=None) for key, d in defines.items()}
+    return replace(context.doubted(gravest(made)), defines=defines)
 
 
 def _with_one_sign(q: Question, relations: Sequence[str]) -> Finding | None:
     if (found := equation_for_roots(q)) is not None:
         return found
-    if answer := _threshold(q) or _orbit_average(q) or of_averages(q):
-        return _chain(q, answer, relations)[0]
+    if answer := threshold_equation(q) or orbit_average(q) or of_averages(q):
+        return _chain(q, with_doubts(q, answer), relations)[0]
     if (answer := _named(q)) is None or _is_a_series(q, answer, relations):
         return None
     found, value = _chain(q, answer, relations)
@@ -113,7 +112,7 @@ def _is_a_series(q: Question, answer: Answer, relations: Sequence[str]) -> bool:
 
 
 def _definition(q: Question, value: Value | None) -> dict[str, Definition]:
-    """Give the name its true value, so that a slip does not spread; or none, if that is in doubt."""
+    """Give the name its true value, so that a slip does not spread, or none if in doubt."""
     powers = q.name.powers
     base = q.name.node.args[0] if powers and q.name.node.kind == "sup" else q.name.node
     left = product([base, *q.left.parts("product")[1:]])
@@ -131,6 +130,8 @@ def _chain(q: Question, answer: Answer, relations: Sequence[str]) -> tuple[Findi
     """Hold each side after the first against the quantity. Return that too, if it is settled."""
     findings, settled = [], None
     for step, side in enumerate(q.r.sides[1:], 1):
+        if side in answer.synonyms:
+            continue
         try:
             found, settled = _side(q, answer, side, "≈" in relations[:step])
         except Unclear as error:
@@ -144,10 +145,9 @@ def _chain(q: Question, answer: Answer, relations: Sequence[str]) -> tuple[Findi
 
 def _side(q: Question, answer: Answer, side: Node, is_approximate: bool) -> tuple[Finding, Value]:
     r, stated = q.read(side)
-    own = {x: answer.letters[x.name] for x in r.unknown if str(x) in answer.letters}
-    if strangers := r.unknown - q.r.variables - own.keys():
+    stated = answer.understood(stated)
+    if strangers := {x for x in r.unknown - q.r.variables if stated.has(x)}:
         raise Unclear(f"read as {answer.values[0].name}: unknown symbol {min(map(str, strangers))}")
-    stated = stated.xreplace(own)
     is_loose = is_approximate and not stated.has(Decimal)
     if is_loose and not answer.values[0].approximation:
         answer = answer._replace(doubt=answer.doubt or "it is written as an approximation")
@@ -161,66 +161,3 @@ def _side(q: Question, answer: Answer, side: Node, is_approximate: bool) -> tupl
     if found.verdict == "refuted" and found.correct is None and not stated.has(Decimal):
         found = replace(found, correct=to_latex(value.value, q.model))
     return found.read_as(value.name, value.approximation and f"by {value.approximation}"), value
-
-
-def _threshold(q: Question) -> Answer | None:
-    """Answer for ``b = ...`` or ``a T = ...``, where the sentence says that stability is lost."""
-    sentence, model = q.r.sentence, q.model
-    is_after = sentence.says(r"\b(?:at|when) @,? which is (?:the|a) hopf")
-    if (
-        not (sentence.leads_with(_AT_THE_THRESHOLD) or is_after)
-        or q.r.latex.count("=") > len(q.r.sides) - 1
-    ):
-        return None
-    names = [written(factor) for factor in q.left.parts("product")]
-    if not all(name.letter for name in names):
-        return None
-    left = q.aside().scalar(q.left)
-    lags = thresholds.lags(model)
-    own = [p for p in Mul.make_args(left) if p in model.parameters and (p in lags or not lags)]
-    if (
-        not own
-        or not left.free_symbols <= set(model.parameters)
-        or q.stated is None
-        or q.stated.has(own[0])
-    ):
-        return None
-    if not (lags or sentence.says(r"\bhopf")):
-        return None
-    answer = (thresholds.critical_delay if lags else thresholds.hopf_threshold)(q, own[0])
-    if answer is None:
-        return None
-    values, rivals = (
-        [v._replace(value=left.xreplace({own[0]: v.value})) for v in group] for group in answer[:2]
-    )
-    return answer._replace(values=values, rivals=rivals, doubt=doubt_of(q) or answer.doubt)
-
-
-def _orbit_average(q: Question) -> Answer | None:
-    """Answer for a bar, angle brackets or ``(1/T) int_0^T ... dt`` on a product of species."""
-    factors, name = q.left.parts("product"), q.name
-    if len(factors) > 4 and factors[0].kind == "fraction" and written(factors[1]).letter == "\\int":
-        above, below = factors[0].args
-        ends = written(factors[1])
-        is_mean = above.key == "1" and ends.subscript == "0" and list(ends.powers) == [below]
-        inside = (
-            product(factors[2:-2])
-            if is_mean and factors[-1].key == "t" and q.hints(r"\b(?:period|cycle|orbit)")
-            else None
-        )
-    elif len(factors) == 1 and q.says(_OVER_AN_ORBIT) and not name.powers:
-        inside = (
-            name.base.args[0]
-            if name.bracket("<")
-            else q.left.args[0]
-            if q.left.kind == "accent" and name.accent == "bar"
-            else None
-        )
-    else:
-        return None
-    value = q.aside().scalar(inside) if inside else S.One
-    if not set(Mul.make_args(value)) <= set(q.model.species):
-        return None
-    if q.left.kind == "product" and len(q.r.sides) == 2 and q.stated is None:
-        return None
-    return oscillations.orbit_average(q, value)._replace(doubt=doubt_of(q))

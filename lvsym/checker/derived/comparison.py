@@ -1,12 +1,13 @@
 """Holding a written value, or a written condition, against the derived one."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import islice
+import random
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from itertools import chain, islice
+from math import ceil
 from typing import Any, NamedTuple
 
 from sympy import (
-    Abs,
-    Add,
     And,
     Basic,
     Eq,
@@ -14,21 +15,25 @@ from sympy import (
     MatrixBase,
     Or,
     Piecewise,
+    Rational,
     S,
     Symbol,
     Tuple,
     to_dnf,
 )
 
-from lvsym.algebra.balls import holds_at, is_nonzero_at, sign_at, value_text
+from lvsym.algebra.balls import NoValue, holds_at, sign_at, value_text
 from lvsym.algebra.inequalities import positive
 from lvsym.algebra.normal_form import vanishes
 from lvsym.algebra.sign import ALLOWED, is_nonnegative, possible_signs
-from lvsym.algebra.zero import admissible_points, solved_equalities
+from lvsym.algebra.zero import admissible_points, is_admissible, solved_equalities
+from lvsym.checker.judging.rounding import exactly
+from lvsym.checker.judging.witnesses import differ
 from lvsym.checker.meaning.reading import Decimal
 
 Point = Mapping[Symbol, Expr]
 _POINTS = 24
+_SCATTERED = 600
 
 
 class Outcome(NamedTuple):
@@ -38,57 +43,40 @@ class Outcome(NamedTuple):
     witness: Mapping[str, str] | None = None
 
 
-def exactly(value: Any) -> Any:
-    """Return a value with each decimal as the fraction that it spells."""
-    return value.xreplace({d: d.value for d in value.atoms(Decimal)})
-
-
-def same_value(written: Any, true: Any, facts: Sequence[Basic], real: bool = False) -> Outcome:
-    """Compare numbers, matrices or lists. If ``real``, the true one must be so at a witness."""
+def same_value(written: Any, true: Any, facts: Sequence[Basic]) -> Outcome:
+    """Compare numbers, matrices or lists. A witness allows for the rounding of decimals."""
     if isinstance(written, MatrixBase | Tuple) or isinstance(true, MatrixBase | Tuple):
         ours, theirs = _entries(written), _entries(true)
         if len(ours) != len(theirs):
             return Outcome(None)
-        found = [same_value(a, b, facts, real) for a, b in zip(ours, theirs, strict=True)]
+        found = [same_value(a, b, facts) for a, b in zip(ours, theirs, strict=True)]
         return min(found, key=lambda each: (each.agrees is not False, each.agrees is not None))
     if not (isinstance(written, Expr) and isinstance(true, Expr)):
         return Outcome(None)
-    if exactly(written) == true:
+    exact = exactly(written)
+    if exact == true:
         return Outcome(True)
-    points = admissible_points(exactly(written).free_symbols | true.free_symbols, facts)
-    points = (point for point in points if not real or sign_at(true, point) is not None)
-    for tried, point in enumerate(islice(points, _POINTS)):
-        if _differs(written, true, point):
-            return Outcome(False, _witness(point, exactly(written), true))
-        if tried == 1 and is_identical(exactly(written), true, facts):
-            return Outcome(True)
-    return Outcome(
-        is_identical(exactly(written), true, facts) or _is_rounded(written, true) or None
-    )
+    points = admissible_points(exact.free_symbols | true.free_symbols, facts)
+    if witness := _witness(written, true, islice(points, 2)):
+        return Outcome(False, witness)
+    if is_identical(exact, true, facts):
+        return Outcome(True)
+    witness = _witness(written, true, islice(points, _POINTS))
+    return Outcome(False, witness) if witness else Outcome(None)
 
 
 def _entries(value: Any) -> list[Any]:
     return list(value) if isinstance(value, MatrixBase | Tuple) else [value]
 
 
-def _slack(written: Expr) -> Expr:
-    """Return how far a value moves when each of its decimals moves by one in its last digit."""
-    moves = (written.xreplace({d: d + d.unit}) - written for d in written.atoms(Decimal))
-    return Add(*(Abs(exactly(move), evaluate=False) for move in moves))
-
-
-def _differs(written: Expr, true: Expr, point: Point) -> bool:
-    gap = exactly(written) - true
-    if not written.has(Decimal):
-        return is_nonzero_at(gap, point)
-    return sign_at(Abs(gap, evaluate=False) - _slack(written), point) == 1
-
-
-def _is_rounded(written: Expr, true: Expr) -> bool:
-    gap = exactly(written) - true
-    if not written.has(Decimal) or gap.free_symbols:
-        return False
-    return sign_at(Abs(gap, evaluate=False) - _slack(written) / 2, {}) in (-1, 0)
+def _witness(written: Expr, true: Expr, points: Iterable[Point]) -> dict[str, str] | None:
+    decimals = {d: d.value for d in written.atoms(Decimal)}
+    for point in points:
+        if differ(true, written, {**point}):
+            with suppress(NoValue):
+                sides = (value_text(side, {**point, **decimals}) for side in (true, written))
+                return shown(point) | dict(zip(("left side", "right side"), sides, strict=True))
+    return None
 
 
 def is_identical(written: Expr, true: Expr, facts: Sequence[Basic]) -> bool:
@@ -113,12 +101,8 @@ def _is_root(e: Expr) -> bool:
     return len(unsigned) == 1 and unsigned[0].is_Pow and unsigned[0].exp == S.Half
 
 
-def _witness(point: Point, written: Expr, true: Expr) -> dict[str, str]:
-    sides = {"as written": value_text(written, point), "derived": value_text(true, point)}
-    return _shown(point) | sides
-
-
-def _shown(point: Point) -> dict[str, str]:
+def shown(point: Point) -> dict[str, str]:
+    """Return the values of a witness as text."""
     return {x.name: str(value) for x, value in point.items()}
 
 
@@ -126,14 +110,16 @@ def same_condition(written: Basic, true: Basic, facts: Sequence[Basic]) -> Outco
     """Decide whether two conditions hold for the same values. No witness lies on a boundary."""
     if _are_alike(exactly(written), true):
         return Outcome(True)
-    for found in (counterexample(written, true, facts), counterexample(true, written, facts)):
-        if found is not None:
-            truths = (str(holds_at(each, found)).lower() for each in (written, true))
-            return Outcome(
-                False, _shown(found) | dict(zip(("as written", "derived"), truths, strict=True))
-            )
-    both = implies(exactly(written), true, facts) and implies(true, exactly(written), facts)
-    return Outcome(both or None)
+    for premise, conclusion in ((written, true), (true, written)):
+        if (point := counterexample(premise, conclusion, facts)) is not None:
+            return Outcome(False, shown(point) | truths(premise is written))
+    exact = exactly(written)
+    return Outcome((implies(exact, true, facts) and implies(true, exact, facts)) or None)
+
+
+def truths(as_written: bool) -> dict[str, str]:
+    """Return what a witness says of a written condition, and of the one that it should be."""
+    return {"as written": str(as_written).lower(), "as derived": str(not as_written).lower()}
 
 
 def strictly(condition: Basic) -> Basic:
@@ -167,16 +153,37 @@ def _are_alike(a: Basic, b: Basic) -> bool:
     )
 
 
-def counterexample(premise: Basic, conclusion: Basic, facts: Sequence[Basic]) -> Point | None:
+def counterexample(
+    premise: Basic, conclusion: Basic, facts: Sequence[Basic], first: Point | None = None
+) -> Point | None:
     """Return admissible values at which the premise holds and the conclusion clearly fails."""
     relations = _relations(premise) | _relations(conclusion)
     if any(isinstance(each, Eq) or each.has(Decimal) for each in relations):
         return None
-    for point in admissible_points(premise.free_symbols | conclusion.free_symbols, facts):
+    symbols = premise.free_symbols | conclusion.free_symbols
+    for point in chain(admissible_points(symbols, facts), _scattered(symbols, facts, first or {})):
         fails = holds_at(premise, point) and holds_at(conclusion, point) is False
         if fails and all(sign_at(each.lhs - each.rhs, point) != 0 for each in relations):
             return point
     return None
+
+
+def _scattered(symbols: set[Symbol], facts: Sequence[Basic], first: Point) -> Iterator[Point]:
+    """Yield admissible points near the one given, and others of widely unequal sizes."""
+    ordered = sorted(symbols.union(*(fact.free_symbols for fact in facts)), key=str)
+    draws = random.Random(0)
+
+    def drawn(x: Symbol, share: float) -> Expr:
+        if x in first and draws.random() >= share:
+            return first[x]
+        size = Rational(draws.randint(2, 7), 4) * Rational(2) ** draws.randint(-5, 5)
+        size = S(ceil(size)) if x.is_integer else size
+        return size if x.is_nonnegative or draws.random() < 0.5 else -size
+
+    for attempt in range(_SCATTERED):
+        point = {x: drawn(x, min(attempt, 100) / 100) for x in ordered}
+        if is_admissible(point) and all(holds_at(fact, point) for fact in facts):
+            yield point
 
 
 def implies(premise: Basic, conclusion: Basic, facts: Sequence[Basic]) -> bool:
@@ -189,13 +196,23 @@ def _follows(conclusion: Basic, known: Sequence[Basic]) -> bool:
     if conclusion == S.true or S.false in known:
         return True
     if isinstance(conclusion, And | Or):
-        combined = all if isinstance(conclusion, And) else any
-        return combined(_follows(part, known) for part in conclusion.args)
+        if isinstance(conclusion, And):
+            return all(_follows(part, known) for part in conclusion.args)
+        others = {
+            part: [_denied(p) for p in conclusion.args if p != part] for part in conclusion.args
+        }
+        return any(_follows(part, [*known, *denied]) for part, denied in others.items())
     if not conclusion.is_Relational:
         return False
     if possible_signs(conclusion.lhs - conclusion.rhs, known) <= ALLOWED[conclusion.rel_op]:
         return True
     return list(_plainer(conclusion, known)) == [S.true]
+
+
+def _denied(condition: Basic) -> Basic:
+    """Return what may be assumed where a relation between real values fails."""
+    is_real = condition.is_Relational and (condition.lhs - condition.rhs).is_rational_function()
+    return condition.negated if is_real else S.true
 
 
 def _plainer(case: Basic, facts: Sequence[Basic]) -> Iterator[Basic]:

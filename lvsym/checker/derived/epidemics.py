@@ -14,6 +14,7 @@ from lvsym.checker.meaning.reading import Decimal, Unclear
 from lvsym.model.core import Model
 from lvsym.model.names import name_parts
 from lvsym.model.values import with_settings
+from lvsym.printing.notation import star
 
 _MOST_SPECIES = 10
 _NAME = "the basic reproduction number"
@@ -34,18 +35,26 @@ def reproduction_number(q: Question) -> Answer | None:
         if is_said:
             raise
         return None
-    found = _at_the_stated_start(q, infected) or value_of(
-        q.topic("reproduction_number", infected=infected), "R_0", _NAME
-    )
+    result = q.topic("reproduction_number", infected=infected)
+    state = dict(zip(q.model.species, result["state"], strict=True))
+    letters = {star(x).name: value for x, value in state.items()}
+    try:
+        found = _at_the_stated_start(q, infected) or value_of(result, "R_0", _NAME)
+    except Unclear:
+        found = value_of(result, "R_0", _NAME)
+        letters |= {general_start(x).name: value for x, value in state.items()}
     found = found._replace(name=f"{found.name}, with {', '.join(infected)} infected")
+    answer = Answer([found], letters=letters)
     if not isinstance(q.stated, Expr) or q.stated.has(Decimal) or q.name.powers:
-        return Answer([found])
-    theirs, ours = (Gt(value, 1, evaluate=False) for value in (q.stated, found.value))
+        return answer
+    theirs, ours = (
+        Gt(value, 1, evaluate=False) for value in (answer.understood(q.stated), found.value)
+    )
     facts = (*q.model.assumptions, *q.r.scope.assumptions, *found.facts)
     differs = q.stated.is_number or any(
         counterexample(a, b, facts) is not None for a, b in ((theirs, ours), (ours, theirs))
     )
-    return Answer([found], doubt="" if differs else "it seems to have the same threshold")
+    return answer._replace(doubt="" if differs else "it seems to have the same threshold")
 
 
 def _is_a_start(q: Question) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, reduce
 from typing import Any
 
-from sympy import Basic, Derivative, Eq, Float, Lambda, Rational, Subs, Symbol, Tuple
+from sympy import Basic, Derivative, Eq, Float, Integral, Lambda, Rational, Subs, Sum, Symbol, Tuple
 from sympy.core.function import AppliedUndef
 
 from lvsym.checker.derived.comparison import Outcome, same_condition, same_value
@@ -186,19 +186,22 @@ def _with_symbols(value: Any) -> Any:
 
 def _reading(section: Section, equation: Equation) -> str:
     result = section.result
-    standing = (
-        f", by {result.approximation}"
-        if equation.relation == "approx" and result.approximation
-        else ""
-    )
-    return f"'{equation.name}' of the topic {result.topic}{standing}"
+    phrases = [f"'{equation.name}' of the topic {result.topic}"]
+    if equation.relation == "approx" and result.approximation:
+        phrases.append(result.approximation)
+    if given := premises(result):
+        phrases.append("assuming " + " and ".join(to_text(each, result.model) for each in given))
+    return "; ".join(phrases)
 
 
 def _is_ordinary(section: Section, equation: Equation) -> bool:
     """Whether it is an exact equation for something that has a meaning without the topic."""
     left, is_exact = equation.left, section.result.exact and equation.relation == "="
-    moving = is_exact and isinstance(left, Dot | Derivative | Statistic)
-    return moving and not equation.right.has(Float)
+    is_moving = isinstance(left, Dot | Derivative | Statistic)
+    is_plain = not equation.right.has(Float, Integral, Sum) and not stars_in(
+        section.model, equation.right
+    )
+    return is_exact and is_moving and is_plain
 
 
 def _accepted(
@@ -209,14 +212,9 @@ def _accepted(
         return Finding("condition", reading, "it is the condition that the topic derives")
     if equation.relation == ":=":
         return Finding("definition", reading, "it is the definition that the topic makes")
-    if _is_ordinary(section, equation) and len(display.latex) < _SHORT:
-        found = ordinary()
-        if found.verdict == "proved":
-            return found
-        if found.verdict == "refuted":
-            return undecided(
-                f"it is what the topic derives, but fails when read as: {found.reading}"
-            ).read_as(reading)
+    is_short = _is_ordinary(section, equation) and len(display.latex) < _SHORT
+    if is_short and (found := ordinary()).verdict == "proved":
+        return found
     is_exact = equation.relation != "approx" and not equation.right.has(Float)
     kind = "proved" if is_exact and not section.model.formal else "approximation"
     return Finding(kind, reading, "it is identical to what the topic derives")  # type: ignore[arg-type]
@@ -230,7 +228,6 @@ def _edited(
     is_sure: bool,
 ) -> Finding:
     """Judge a display that is not what its topic derives. Only its meaning can prove it."""
-    is_claim = equation.left is not None and equation.relation == "="
     found = ordinary() if _is_ordinary(section, equation) or not is_sure else None
     if found and found.verdict in ("proved", "refuted"):
         return found
@@ -251,12 +248,9 @@ def _edited(
     outcome = _compared(written, true, _facts(section, equation, written, true))
     if outcome.agrees:
         return _accepted(section, equation, display, ordinary)
-    is_tied = is_claim and section.result.exact and (written.has(*_OPAQUE) or true.has(*_OPAQUE))
-    is_implicit = stars_in(section.model, written) | stars_in(section.model, true)
-    if outcome.agrees is None or is_tied or is_implicit:
-        return undecided("it is not written as the topic derives it, and may differ").read_as(
-            reading
-        )
+    if outcome.agrees is None or _has_tied_symbols(section, equation, Tuple(written, true)):
+        reason = "it is not written as the topic derives it, and may differ"
+        return undecided(reason).read_as(reading)
     correct = to_latex(equation.right, section.model)
     reason = (
         f"the topic derives {to_text(equation.right, section.model)}"
@@ -264,6 +258,15 @@ def _edited(
         else "it differs from what the topic derives"
     )
     return Finding("refuted", reading, reason, outcome.witness, correct=correct)
+
+
+def _has_tied_symbols(section: Section, equation: Equation, sides: Tuple) -> bool:
+    """Whether a witness would be free to choose values that the model ties to one another."""
+    if _is_ordinary(section, equation) and sides.has(*_OPAQUE):
+        return True
+    stars = stars_in(section.model, sides)
+    is_implicit = any(e.left is None and e.right.has(Eq) for e in section.equations)
+    return any(is_implicit or section.result.get(x.name, x) != x for x in stars)
 
 
 def _facts(section: Section, equation: Equation, *sides: Basic) -> list[Basic]:

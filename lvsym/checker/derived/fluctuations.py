@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 
-from sympy import Expr, S, pi
+from sympy import Expr, S, oo, pi
 
 from lvsym.algebra.normal_form import factored
 from lvsym.checker.derived.question import Answer, Question, Value, at_each_point, value_of
-from lvsym.checker.meaning.averages import Mean
+from lvsym.checker.meaning.averages import Mean, count
 from lvsym.checker.meaning.chances import counted_species, require_jumps
 from lvsym.checker.meaning.written import written
 from lvsym.model.conservation import reduction
@@ -75,7 +75,11 @@ def spectral_peak(q: Question) -> Answer | None:
 
 def variation(q: Question) -> Answer | None:
     """The coefficient of variation ``SD/E``, or the Fano factor ``Var/E``, in the long run."""
-    if q.stated is None or q.stated.has(Mean, TIME) or [n.key for n in q.arguments] == ["t"]:
+    if (
+        q.stated is None
+        or q.stated.xreplace(dict.fromkeys(q.stated.atoms(Mean), S.One)).has(TIME)
+        or [n.key for n in q.arguments] == ["t"]
+    ):
         return None
     require_jumps(q.r)
     inside = counted_species(q.r, written(q.arguments[0]).key()) if len(q.arguments) == 1 else None
@@ -94,7 +98,9 @@ def variation(q: Question) -> Answer | None:
             found = found.mapped(
                 f"the stationary Fano factor of {x}", lambda cv: factored(cv**2 * result[f"{x}*"])
             )
-        return Answer([found], doubt=unnamed(q, result))
+        means = (Mean(count(y), time) for y in q.model.species for time in (TIME, oo))
+        letters = {str(mean): result.get(f"{mean.f}*", mean) for mean in means}
+        return Answer([found], doubt=unnamed(q, result), letters=letters)
 
     return at_each_point(q, at_point)
 

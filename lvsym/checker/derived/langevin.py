@@ -17,9 +17,16 @@ from lvsym.checker.syntax.tree import Node, product
 from lvsym.model.conservation import reduction
 from lvsym.model.values import sign_assumptions
 from lvsym.printing.latex import to_latex
+from lvsym.printing.text import to_text
 
-_NAMED = r"\b(?:diffusion (?:approximation|limit)|langevin|fokker|kramers|sde|stochastic differential|it[oô]\b)"
-_OTHER = r"\b(?:linear\w*|stratonovich|environment\w*|constant noise|ornstein|extrinsic|(?:re)?scaled|densit\w+|concentration)"
+_NAMED = (
+    r"\b(?:diffusion (?:approximation|limit)|langevin|fokker|kramers|sde|"
+    r"stochastic differential|it[oô]\b)"
+)
+_OTHER = (
+    r"\b(?:linear\w* (?:noise|about)|lineari|stratonovich|environment|constant noise|ornstein|"
+    r"extrinsic|(?:re)?scaled|densit|concentration)"
+)
 _READING = "Ito equation of the diffusion approximation"
 
 #: The coefficient of each differential: of ``dt`` under "t", and of each Wiener process.
@@ -45,28 +52,22 @@ def judged_ito(q: Question, statements: Sequence[Statement]) -> Finding | None:
     for key, stated in pairs:
         true = result.get(key, S.Zero)
         found = equal(r, true, stated, sign_assumptions(q.model))
+        reason = f"{key} should be {to_text(true, q.model)}"
         if found.verdict == "refuted" and q.hints(_NAMED) and not q.says(_OTHER):
-            correct = (
-                to_latex(result[f"d {key[6:-1].split(',')[0]}"], q.model)
-                if f"d {key[6:-1].split(',')[0]}" in result
-                else None
-            )
-            return Finding("refuted", _READING, f"{key} is {true}", found.witness, correct=correct)
+            return Finding("refuted", _READING, reason, found.witness, correct=_correct(q, key))
         if not found.holds:
-            return undecided(f"{key} of the diffusion approximation is {true}").read_as(_READING)
-    others = [y for y in reduction(q.model).free if y not in rows]
-    if any(
-        result.get(f"noise[{a},{b}]", 0) != 0
-        for x in rows
-        for y in others
-        for a, b in ((x, y), (y, x))
-    ):
-        return Finding(
-            "approximation",
-            f"{_READING}, for this species alone",
-            "its drift and its variance are right",
-        )
+            return undecided(reason).read_as(_READING)
+    if len(rows) < len(reduction(q.model).free):
+        reading = f"{_READING}, for each species alone"
+        return Finding("approximation", reading, "its drift and its variance are the jump moments")
     return Finding("approximation", _READING, "its drift and its covariance are the jump moments")
+
+
+def _correct(q: Question, key: str) -> str | None:
+    """Return the right side for the first species in a name such as ``noise[H,P]``."""
+    species = key.partition("[")[2].rstrip("]").split(",")[0]
+    right = q.topic("diffusion").get(f"d {species}")
+    return None if right is None else to_latex(right, q.model)
 
 
 def _differential(term: Node) -> tuple[Sequence[Node], Sequence[Node]] | None:

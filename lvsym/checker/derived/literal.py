@@ -4,6 +4,7 @@ The arithmetic, the elementary functions, the cases and the relations are read f
 other piece, such as ``E[H P]`` or ``dG/dz``, is a word: it is looked up by its spelling.
 """
 
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
@@ -14,6 +15,7 @@ from sympy import And, Basic, Derivative, Expr, MatrixBase, Or, Piecewise, Rel, 
 from sympy.core.function import AppliedUndef
 from sympy.logic.boolalg import BooleanAtom, BooleanFunction
 
+from lvsym.algebra.normal_form import vanishes
 from lvsym.checker.meaning.cues import Sentence
 from lvsym.checker.meaning.evaluation import Evaluation
 from lvsym.checker.meaning.operators import derivation
@@ -43,6 +45,7 @@ _READ = (
     ),
     *(sympy.exp, sympy.log, sympy.sin, sympy.cos, sympy.sinh, sympy.cosh, sympy.atan),
 )
+_SERIES = {"\\sum": sympy.Sum, "\\prod": sympy.Product, "\\int": sympy.Integral}
 _RELATIONS = {"=": "==", "!=": "!=", "<": "<", ">": ">", "<=": "<=", ">=": ">="}
 
 
@@ -67,10 +70,15 @@ def _pieces(value: Any) -> Iterator[Basic]:
         pending += list(part) if isinstance(part, MatrixBase) else part.args
 
 
+def _without_prescripts(latex: str) -> str:
+    """Write ``{}_1F_1`` as a letter with one subscript, in as many characters."""
+    return re.sub(r"\{\}_\{(\d)\}F_\{(\d)\}", r"     F_{\1\2} ", latex)
+
+
 @lru_cache(maxsize=4096)
 def _spelled(latex: str, names: frozenset[str], aliases: Any) -> tuple[str, ...]:
     try:
-        node = read_expression(latex, Spelling(names, dict(aliases)))
+        node = read_expression(_without_prescripts(latex), Spelling(names, dict(aliases)))
     except Unreadable:
         return ()
     return tuple(factor.key for factor in node.parts("product"))
@@ -97,7 +105,7 @@ class Literal:
         return self._condition(self._tokens())
 
     def _tokens(self) -> list[Token]:
-        tokens = paired(self.spelling.tokens(self.latex))
+        tokens = paired(self.spelling.tokens(_without_prescripts(self.latex)))
         outer = set(outermost(tokens))
         return [
             t for k, t in enumerate(tokens) if k not in outer or t.kind not in (*LAYOUT, "STOP")
@@ -163,10 +171,30 @@ class Literal:
             return replace(node, args=tuple(map(self._with_words, node.args)))
         factors, done = node.parts("product"), []
         while factors:
-            found, used = self._word(factors) or self._derivative(factors)
+            found, used = self._word(factors) or self._series(factors) or self._derivative(factors)
             done.append(found)
             factors = factors[used:]
         return product(done)
+
+    def _series(self, factors: Sequence[Node]) -> tuple[Node, int] | None:
+        """Read a sum, a product or an integral, which reaches to the end of its term."""
+        head = written(factors[0])
+        if (kind := _SERIES.get(head.letter)) is None:
+            return None
+        is_integral = kind is sympy.Integral
+        body = factors[1:-2] if is_integral else factors[1:]
+        if not (body and head.sub and head.powers and (is_integral or head.sub.text == "=")):
+            raise Unclear("the limits of a sum or an integral are not understood")
+        first = (factors[-1], head.sub) if is_integral else head.sub.args
+        f, index, *ends = map(self._evaluated, (product(body), *first, head.powers[0]))
+        if not (index.is_Symbol and all(isinstance(e, Expr) for e in (f, *ends))):
+            raise Unclear("a sum or an integral is not understood")
+        value = kind(f, (index, *ends))
+        alike = (w for w in self.words.values() if isinstance(w, kind) and w.limits == value.limits)
+        value = next((w for w in alike if vanishes(w.function - value.function)), value)
+        return Node("letter", self._letter(value), (), factors[0].start, factors[-1].end), len(
+            factors
+        )
 
     def _derivative(self, factors: Sequence[Node]) -> tuple[Node, int]:
         """Read a derivative that acts on the bracket after it, or else look inside the factor."""

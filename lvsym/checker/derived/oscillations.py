@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 
-from sympy import Eq, Expr, Gt, S, pi, sqrt
+from sympy import Eq, Expr, Gt, Mul, S, pi, sqrt
 
 from lvsym.algebra.normal_form import factored
 from lvsym.checker.derived.question import (
@@ -14,13 +14,20 @@ from lvsym.checker.derived.question import (
     value_of,
     values_of,
 )
+from lvsym.checker.derived.thresholds import lags, on_the_threshold
 from lvsym.checker.meaning.reading import Unclear
+from lvsym.checker.meaning.written import written
+from lvsym.checker.syntax.tree import Node, product
 from lvsym.model.core import Delay
 
 ONSET = r"\b(?:hopf|bifurcat\w+|onset|threshold|critical|cross\w*|imaginary|boundary of stab\w+)\b"
 _SMALL = (
     r"\b(?:small|linear\w*|near\w*|close to|damp\w+|eigenvalues?|spiral\w*|focus|perturb\w+|"
     r"deviations?|approach\w*|natural|harmonic)\b"
+)
+_OVER_AN_ORBIT = (
+    r"\btime[- ]averages?|\b(?:averag\w+|means?)\b.*"
+    r"\bover (?:a|one|any|each|every|the) (?:\w+ )?(?:period|cycle|orbit)"
 )
 _MODE = r"(?:_\d+)?"
 
@@ -45,9 +52,10 @@ def _angular(q: Question, at: dict[str, str]) -> Answer:
         result = q.topic("delays", **at)
         found = value_of(result, "omega", "the frequency at the critical delay")
         doubt = "" if q.hints(ONSET) else "with a delay, only the frequency at onset is known"
-        return Answer(
-            [found._replace(facts=(*found.facts, result.get("when", S.true)))], doubt=doubt
-        )
+        critical = result.get("critical_delay")
+        on_it = [Eq(lag, critical) for lag in lags(q.model) if critical is not None]
+        facts = (*found.facts, result.get("when", S.true), *on_it)
+        return Answer([found._replace(facts=facts)], doubt=doubt)
     if q.says(r"\b(?:hopf|bifurcat\w+|onset|threshold)\b"):
         return _at_hopf(q, at)
     result = q.topic("linear_solution", **at)
@@ -66,8 +74,6 @@ def _angular(q: Question, at: dict[str, str]) -> Answer:
     if q.hints(ONSET):
         with suppress(Unclear):
             rivals += _at_hopf(q, at).values
-    if not q.hints(_SMALL) and not rivals:
-        damped = [value._replace(approximation="small oscillations") for value in damped]
     return Answer(damped, rivals)
 
 
@@ -75,11 +81,7 @@ def _at_hopf(q: Question, at: dict[str, str]) -> Answer:
     """The frequency may be written in all the parameters, so the threshold is one of its facts."""
     result = q.topic("hopf", **at)
     found = value_of(result, "omega", "the frequency at the Hopf bifurcation")
-    if "threshold" not in result:
-        return Answer([found], doubt="the threshold has no closed form")
-    p = next(p for p in q.model.parameters if result.get(f"threshold[{p}]") == result["threshold"])
-    on_it = (result["when"], Eq(p, result["threshold"]))
-    return Answer([found._replace(facts=(*found.facts, *on_it))])
+    return Answer([found._replace(facts=(*found.facts, *on_the_threshold(result)))])
 
 
 def _converted(q: Question, word: str, function: Callable, *others: tuple[str, Callable]) -> Answer:
@@ -104,15 +106,18 @@ def frequency(q: Question) -> Answer:
 
 
 def period(q: Question) -> Answer | None:
-    """``T = 2 pi / omega``. The period of a large orbit, as a series or an integral, is not this."""
+    """``T = 2 pi / omega``. The period of a large orbit, as an integral, is not this."""
     if q.arguments or any({"\\int", "\\oint"} & side.letters for side in q.r.sides):
         return None
     answer = _converted(q, "period", lambda omega: 2 * pi / omega)
-    return answer._replace(letters={"omega": 2 * pi / answer.values[0].value})
+    if not (q.hints(_SMALL) or q.hints(ONSET)):
+        values = [value._replace(approximation="linearisation") for value in answer.values]
+        answer = answer._replace(values=values)
+    return answer._replace(letters={**answer.letters, "omega": 2 * pi / answer.values[0].value})
 
 
 def damping(q: Question) -> Answer:
-    """The amplitude falls as ``exp(-gamma t)``. Its time is ``1/gamma``; its ratio ``gamma/|s|``."""
+    """The amplitude falls as ``exp(-gamma t)``. The damping ratio is ``gamma/|s|``."""
 
     def at_point(at: dict[str, str]) -> Answer:
         result = q.topic("linear_solution", **at)
@@ -161,11 +166,34 @@ def phase_lag(q: Question) -> Answer:
     return at_each_point(q, at_point)
 
 
-def orbit_average(q: Question, product: Expr) -> Answer:
-    """Return the average over a closed orbit of a species, or of a product of species."""
-    result = q.topic("period")
-    names = {
-        "*".join(sorted(key[8:-1].split("*"))): key for key in result if key.startswith("average[")
-    }
-    key = names.get("*".join(sorted(str(product).split("*"))), "")
-    return Answer([value_of(result, key, f"the average of {product} over a closed orbit")])
+def orbit_average(q: Question) -> Answer | None:
+    """Answer for a bar, angle brackets or ``(1/T) int_0^T ... dt`` on a product of species."""
+    is_said = q.says(_OVER_AN_ORBIT) or (
+        "\\int" in q.left.letters and q.hints(r"\b(?:period|cycle|orbit)")
+    )
+    if not is_said or (inside := _averaged(q, q.left)) is None:
+        return None
+    synonyms = [side for side in q.r.sides[1:] if _averaged(q, side) == inside]
+    if len(synonyms) == len(q.r.sides) - 1 or q.stated is None:
+        return None
+    result, wanted = q.topic("period"), set(map(str, Mul.make_args(inside)))
+    keys = (
+        key for key in result if key.startswith("average[") and set(key[8:-1].split("*")) == wanted
+    )
+    found = value_of(result, next(keys, ""), f"the average of {inside} over a closed orbit")
+    return Answer([found], synonyms=synonyms)
+
+
+def _averaged(q: Question, side: Node) -> Expr | None:
+    """Return the product of species of which a side is an average, if it is one."""
+    first, *rest = side.parts("product")
+    if rest[3:] and first.kind == "fraction" and (ends := written(rest[0])).letter == "\\int":
+        one, length = first.args
+        is_mean = (one.key, ends.subscript, ends.powers, rest[-1].key) == ("1", "0", (length,), "t")
+        inside = product(rest[1:-2]) if is_mean else None
+    elif not rest and (first.kind, first.text) in (("group", "<"), ("accent", "bar")):
+        inside = first.args[0]
+    else:
+        return None
+    value = q.aside().value(inside) if inside else S.One
+    return value if set(Mul.make_args(value)) <= set(q.model.species) else None

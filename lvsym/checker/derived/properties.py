@@ -2,16 +2,18 @@
 
 import re
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 from sympy import Abs, And, Basic, Expr, Lt, Not, Or, Rel, S, to_nnf
 
-from lvsym.checker.derived.comparison import counterexample, implies, strictly
+from lvsym.checker.derived.comparison import counterexample, implies, shown, strictly, truths
 from lvsym.checker.derived.question import Answer, Question, Value, at_each_point, value_of
-from lvsym.checker.derived.table import doubt_of
+from lvsym.checker.derived.recognition import with_doubts
+from lvsym.checker.derived.results import premises
 from lvsym.checker.derived.thresholds import lags
 from lvsym.checker.judging.finding import Finding, gravest, undecided
-from lvsym.checker.meaning.points import starred, stars_in, unstarred
+from lvsym.checker.meaning.points import stars_in, unstarred
 from lvsym.checker.meaning.reading import Unclear
 from lvsym.checker.syntax.statements import Statement
 from lvsym.model.core import Delay
@@ -24,21 +26,28 @@ _IFF = r"if,? and only if|iff|(?:exactly|precisely|just) (?:when|if|for)|when an
 _STABLE = r"(?:(?:locally|linearly|asymptotically|therefore|thus|then|also) )*stable"
 _FEASIBLE = r"(?:biologically |physically )?(?:feasible|positive|meaningful|exists?|admissible)"
 _TURING = (
-    r"turing[- ](?:instability|unstable|patterns?)|diffusion[- ](?:driven|induced) instability"
+    r"turing[- ](?:instability|unstable|patterns?)|"
+    r"diffusion[- ](?:driven|induced) instability"
 )
+_OCCURS = r"(?: (?:occurs?|arises?|forms?|appears?|sets in|is possible|can occur))?"
 _SPIRAL = r"(?:focus|spiral)(?: point)?"
 #: The words for each property, as they stand just before "if". The longer come first.
-PROPERTIES = {
-    "turing": rf"(?:{_TURING})(?: (?:occurs?|arises?|forms?|appears?|sets in|is possible|can occur))?",
+_PROPERTIES = {
+    "turing": rf"(?:{_TURING}){_OCCURS}",
     "growing": r"(?:some|a) (?:wave|mode)s? grows?",
     "stable for every delay": rf"{_STABLE} for (?:all|every|any) (?:values? of the )?delays?",
     "feasible and stable": rf"{_FEASIBLE} and (?:is )?{_STABLE}",
     "stable focus": rf"(?<!un){_STABLE} {_SPIRAL}|damped oscillations(?: occur)?",
     "stable node": rf"(?<!un){_STABLE} node",
+    "unstable focus": rf"unstable {_SPIRAL}",
     "oscillatory": rf"oscillatory|(?:is|are) a {_SPIRAL}|eigenvalues are complex",
     "unstable": r"(?:is|are|becomes?) (?:(?:linearly|locally) )?unstable",
     "stable": rf"(?:is|are|remains?|be) {_STABLE}",
-    "feasible": rf"(?:(?:is|are) )?{_FEASIBLE}",
+    "feasible": rf"(?:(?:is|are) )?{_FEASIBLE}|(?<=coexistence )is possible",
+}
+_THE_CONDITION = {
+    "stable": rf"stability condition|condition for (?:(?:local )?stability|[\w -]+ be {_STABLE})",
+    "feasible": r"feasibility condition|condition for (?:coexistence|[\w -]+ to be feasible)",
 }
 _JOINTS = {
     "both": _IFF,
@@ -50,12 +59,16 @@ _OTHER_SUBJECT = (
     r"distribution|scheme|matrix|function|term|coefficient|roots?|colony|sustained|global\w*|"
     r"(?:the|this|that|each|every|sum|difference) (?:\S+ )?mode|two-cycle)\b"
 )
-_GOES_ON = r"[ ,;]*(?:\$|(?:and|or|together|as well|provided|if|when|but|while)\b(?! (?:is )?(?:un)?stable| otherwise))"
+#: The sentence adds to the condition after the display.
+_GOES_ON = (
+    r"[ ,;]*(?:\$|(?:and|or|together|as well|provided|if|when|but|while)\b"
+    r"(?! (?:is )?(?:un)?stable| otherwise))"
+)
 _SIGNS = ("<", ">", "<=", ">=")
 
 
 def claimed_property(q: Question, statements: Sequence[Statement]) -> Finding | None:
-    """Judge inequalities that the sentence says are necessary, sufficient or both for a property."""
+    """Judge inequalities that are said to be necessary or sufficient for a property."""
     named = _named(q)
     if named is None or not all(
         s.relations and set(s.relations) <= set(_SIGNS) for s in statements
@@ -66,13 +79,14 @@ def claimed_property(q: Question, statements: Sequence[Statement]) -> Finding | 
     what, direction = named
     cuts = [0, *(k for k, s in enumerate(statements) if s.joint == "iff" and k), len(statements)]
     try:
-        forms = [_condition(q, statements[a:b]) for a, b in pairwise(cuts)]
-        answer = at_each_point(q, lambda at: _truth(q, what, at))
+        answer = with_doubts(q, at_each_point(q, lambda at: _truth(q, what, at)))
+        forms = [_condition(q, answer, statements[a:b]) for a, b in pairwise(cuts)]
     except Unclear:
         if direction != "both":
             return None
         raise
-    answer = answer._replace(doubt=doubt_of(q) or answer.doubt)
+    if any(form in (S.true, S.false) for form in forms):
+        return None
     found = gravest([_judged(q, form, answer, direction) for form in forms])
     return None if found.verdict == "undecided" and direction != "both" else found
 
@@ -81,7 +95,14 @@ def _named(q: Question) -> tuple[str, str] | None:
     sentence = q.r.sentence
     if not q.r.scope.has_model or re.match(_GOES_ON, sentence.whole.partition("@")[2]):
         return None
-    for what, words in PROPERTIES.items():
+    for what, words in _THE_CONDITION.items():
+        found = re.search(
+            rf"\bthe (?:{words}) (?:is|are|reads|becomes)(?: therefore| thus| then)?[ ,:]*$",
+            sentence.near,
+        )
+        if found and not re.search(_OTHER_SUBJECT, sentence.near):
+            return what, "both"
+    for what, words in _PROPERTIES.items():
         for direction, joint in _JOINTS.items():
             found = re.search(rf"\b(?:{words}),? (?:{joint})[ ,:]*$", sentence.near)
             subject = (
@@ -99,15 +120,14 @@ def _named(q: Question) -> tuple[str, str] | None:
     return None
 
 
-def _condition(q: Question, statements: Sequence[Statement]) -> Basic:
+def _condition(q: Question, answer: Answer, statements: Sequence[Statement]) -> Basic:
     """Return the inequalities as one condition on the parameters."""
-    r, cases = q.aside(), [S.true]
+    cases = [S.true]
     for statement in statements:
-        r.sides = statement.sides
-        sides = [r.scalar(side) for side in statement.sides]
-        if "jacobian" in r.met:
-            sides = [side.xreplace(starred(q.model)) for side in sides]
-        sides = [unstarred(r, side) for side in sides]
+        own = Question(replace(q.r, sides=statement.sides), statement.sides[0])
+        sides = [unstarred(q.r, answer.understood(own.read(side)[1])) for side in statement.sides]
+        if not all(isinstance(side, Expr) and not side.is_Matrix for side in sides):
+            raise Unclear("an inequality compares more than numbers")
         if strangers := set().union(*(side.free_symbols for side in sides)) - set(
             q.model.parameters
         ):
@@ -149,6 +169,7 @@ def _truth(q: Question, what: str, at: dict[str, str]) -> Answer:
         "feasible": lambda: feasible,
         "feasible and stable": lambda: And(feasible, conditions("stable")),
         "unstable": lambda: _opposite(conditions("stable")),
+        "unstable focus": lambda: And(_opposite(conditions("stable")), conditions("oscillatory")),
         "stable focus": lambda: And(conditions("stable"), conditions("oscillatory")),
         "stable node": lambda: And(conditions("stable"), _opposite(conditions("oscillatory"))),
     }
@@ -162,19 +183,11 @@ def _truth(q: Question, what: str, at: dict[str, str]) -> Answer:
 def _conditions(q: Question, at: dict[str, str]) -> tuple[Basic, Callable[[str], Basic]]:
     """Return when the equilibrium is feasible, and the way to look up its other conditions."""
     is_delayed = any(e.has(Delay) for e in q.model.expressions)
-    in_colonies = isinstance(q.model.layout, Colonies)
-    topic = (
-        "modes"
-        if in_colonies
-        else "delays"
-        if is_delayed
-        else "fixed_points"
-        if q.model.kind == "map"
-        else "stability"
-    )
-    result = q.topic(topic, **at)
+    in_modes = isinstance(q.model.layout, Colonies) and q.model.layout.splits
+    topic = "fixed_points" if q.model.kind == "map" else "delays" if is_delayed else "stability"
 
     def condition(key: str) -> Basic:
+        result = q.topic("modes" if in_modes else topic, **at)
         if key == "stable" and is_delayed and key not in result:
             return _below_the_critical_delay(q, result)
         found = value_of(result, key, f"the condition to be {key}").value
@@ -182,8 +195,8 @@ def _conditions(q: Question, at: dict[str, str]) -> tuple[Basic, Callable[[str],
             raise Unclear("the linearisation is never asymptotically stable, and may be neutral")
         return found
 
-    if in_colonies:
-        return And(*value_of(result, "M", "the matrix of a mode").facts), condition
+    if in_modes:
+        return And(*premises(q.topic("modes"))), condition
     return value_of(q.topic("equilibria", **at), "feasible", "feasibility").value, condition
 
 
@@ -241,19 +254,14 @@ def _against(q: Question, stated: Basic, true: Value, direction: str) -> Finding
     facts = [*q.model.assumptions, *q.r.scope.assumptions, *true.facts]
     claims = {"sufficient": (stated, true.value), "necessary": (true.value, stated)}
     claims = {kind: pair for kind, pair in claims.items() if direction in (kind, "both")}
+    wary = [*facts, *q.r.scope.supposed]
     for kind, (premise, conclusion) in claims.items():
-        if (
-            point := counterexample(premise, conclusion, [*facts, *q.r.scope.supposed])
-        ) is not None:
-            sides = {
-                "as written": str(kind == "sufficient").lower(),
-                "the property": str(kind != "sufficient").lower(),
-            }
-            witness = {x.name: str(value) for x, value in point.items()} | sides
+        if (point := counterexample(premise, conclusion, wary, q.model.values)) is not None:
+            witness = shown(point) | truths(kind == "sufficient")
             reason = f"it is not {kind}; the condition is {to_text(true.value, q.model)}"
             return Finding("refuted", "", reason, witness, correct=to_latex(true.value, q.model))
     if all(implies(*pair, facts) for pair in claims.values()):
-        return Finding("proved", reason="sign certificates show that it is so")
+        return Finding("proved", reason="it follows by sign certificates")
     return undecided(
         f"no proof and no witness was found; the condition is {to_text(true.value, q.model)}"
     )

@@ -11,6 +11,7 @@ from sympy import Basic, Expr, Symbol, Tuple
 
 from lvsym.algebra.zero import is_zero
 from lvsym.checker.derived.results import derived, premises
+from lvsym.checker.meaning.averages import Mean
 from lvsym.checker.meaning.chances import counted_species
 from lvsym.checker.meaning.cues import has_cue
 from lvsym.checker.meaning.evaluation import Evaluation
@@ -20,6 +21,8 @@ from lvsym.checker.meaning.written import Written, model_names, written
 from lvsym.checker.syntax.tree import Node
 from lvsym.deterministic.rest_points import RestPoint
 from lvsym.model.core import FrozenMap, Model
+from lvsym.model.layout import Colonies
+from lvsym.printing.notation import star
 from lvsym.printing.text import to_text
 from lvsym.result import Result
 
@@ -47,8 +50,14 @@ class Answer(NamedTuple):
     remedy: str | None = None
     #: Why a statement that fails is not refuted, if it is not.
     doubt: str = ""
-    #: The usual meaning of letters that the notes may use here without defining them.
+    #: What symbols and averages mean here, by name: a star, or a letter that needs no definition.
     letters: Mapping[str, Expr] = FrozenMap()
+    #: Sides of the chain that only name the quantity again.
+    synonyms: Sequence[Node] = ()
+
+    def understood(self, value: Any) -> Any:
+        atoms = (x for x in value.atoms(Symbol, Mean) if str(x) in self.letters)
+        return value.xreplace({x: self.letters[str(x)] for x in atoms})
 
 
 def value_of(result: Result, key: str, name: str, approximation: str = "") -> Value:
@@ -86,7 +95,7 @@ class Question:
 
     @cached_property
     def is_name(self) -> bool:
-        """Whether the left side is one letter that the model lacks, with any scripts and arguments."""
+        """Whether the left side is a letter that the model lacks, with scripts and arguments."""
         name, size = self.name, len(self.left.parts("product"))
         is_own = name.key() in model_names(self.model) and not name.letter.startswith("cal:")
         is_letter = name.letter[:1] not in ("", "\\") or name.letter in ("\\CV", "\\Pr")
@@ -107,9 +116,15 @@ class Question:
         return None
 
     def read(self, side: Node) -> tuple[Evaluation, Any]:
-        """Return the value of a side. A Jacobian in it is at the equilibrium."""
+        """Return the value of a side. A Jacobian, and ``H*`` in colonies, are at rest."""
         r = self.aside()
         value = r.value(side)
+        if isinstance(layout := self.model.layout, Colonies):
+            names = {star(x).name for x in layout.colony.species}
+            if stars := {x for x in r.unknown if str(x) in names}:
+                alone = derived(self.model, "modes")
+                value = value.xreplace({x: value_of(alone, str(x), str(x)).value for x in stars})
+                r.unknown -= stars
         return r, value.xreplace(starred(self.model)) if "jacobian" in r.met else value
 
     def says(self, cue: str) -> bool:
@@ -143,6 +158,11 @@ class Question:
         """Return the species that the subscript or the sentence names, or else the only one."""
         among = among or self.model.species
         letters = [self.name.subscript, self.name.subscript[: len(self.name.subscript) // 2]]
+        letters[1] = (
+            written(self.arguments[0]).key()
+            if len(self.arguments) == 1 and not self.name.sub
+            else letters[1]
+        )
         letters += [latex.strip() for _, latex in self.r.sentence.inline]
         for found in (
             [counted_species(self.r, x) for x in group] for group in (letters[:2], letters[2:])
@@ -185,7 +205,9 @@ def at_each_point(q: Question, answer: Callable[[dict[str, str]], Answer]) -> An
             others += at(point).values
         except Unclear:
             continue
-    return found._replace(rivals=[*found.rivals, *others], remedy=found.remedy or _NAME_THE_POINT)
+    stars = {star(x).name: value for x, value in meant.values.items() if not meant.unknowns}
+    found = found._replace(rivals=[*found.rivals, *others], letters={**stars, **found.letters})
+    return found._replace(remedy=found.remedy or _NAME_THE_POINT)
 
 
 def _meant(q: Question, points: Sequence[RestPoint]) -> tuple[RestPoint, bool]:

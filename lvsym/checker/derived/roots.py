@@ -9,7 +9,10 @@ from lvsym.checker.meaning.reading import Unclear
 from lvsym.model.layout import Colonies
 from lvsym.result import Result
 
-_IN_PHASE = r"(?<!anti-)(?<!anti )(?<!non-)\b(?:sum|symmetric|in-phase|uniform|homogeneous|synchronous) mode"
+_IN_PHASE = (
+    r"(?<!anti-)(?<!anti )(?<!non-)\b"
+    r"(?:sum|symmetric|in-phase|uniform|homogeneous|synchronous) mode"
+)
 _OUT_OF_PHASE = r"\b(?:difference|anti-? ?symmetric|out-of-phase|anti-?phase|asynchronous) mode"
 WAVE_LETTERS = ("k", "q", "kappa", "xi", "n", "m", "j")
 
@@ -26,8 +29,8 @@ def multipliers(q: Question) -> Answer | None:
     return at_each_point(q, at_point)
 
 
-def _free_letters(q: Question) -> list[Symbol]:
-    """Return the letters in the statement that nothing explains, apart from the name on its left."""
+def free_letters(q: Question) -> list[Symbol]:
+    """Return the letters that nothing explains, apart from the name on the left."""
     r = q.aside()
     for side in (*q.arguments, *r.sides[1:]):
         r.value(side)
@@ -68,7 +71,7 @@ def dispersion(q: Question) -> Answer | None:
     if q.model.layout is None and not q.says("dispersion relation"):
         return None
     result = q.topic("turing")
-    own, (first, *others) = wave(q, result, _free_letters(q))
+    own, (first, *others) = wave(q, result, free_letters(q))
     rivals = [
         v
         for k in others
@@ -84,7 +87,7 @@ def mode_eigenvalues(q: Question) -> Answer | None:
         return None
     result = q.topic("modes")
     own = value_of(result, "M", "the matrix of a mode").value.free_symbols - set(q.model.parameters)
-    letters = _free_letters(q)
+    letters = free_letters(q)
     if len(own) != 1 or len(letters) > 1:
         raise Unclear("the mode is not given by one number")
     kappa, spectrum = own.pop(), list(result.get("spectrum", ()))

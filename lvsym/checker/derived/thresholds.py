@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from sympy import Eq, Expr, Gt, S, Symbol, pi, sqrt
+from sympy import Basic, Eq, Expr, Gt, Mul, S, Symbol, pi, sqrt
 
 from lvsym.checker.derived.question import (
     Answer,
@@ -12,10 +12,63 @@ from lvsym.checker.derived.question import (
     value_of,
     values_of,
 )
+from lvsym.checker.meaning.points import starred
 from lvsym.checker.meaning.reading import Unclear
-from lvsym.checker.meaning.written import model_names
+from lvsym.checker.meaning.written import model_names, written
 from lvsym.model.core import Delay, Model
 from lvsym.result import Result
+
+_AT_THE_THRESHOLD = (
+    r"\b(?:hopf(?: bifurcation| point| threshold)?|(?:loses|loss of) (?:its )?stability|"
+    r"stability is lost)(?: (?:occurs|happens|takes place|is|lies|appears|is reached))? "
+    r"(?:at|when|for|where)[ ,:]*$"
+)
+
+
+def threshold_equation(q: Question) -> Answer | None:
+    """Answer for ``b = ...`` or ``a T = ...``, where the sentence says that stability is lost."""
+    is_after = q.says(r"\b(?:at|when) @,? which is (?:the|a) hopf")
+    is_alone = q.r.latex.count("=") < len(q.r.sides)
+    delays = lags(q.model)
+    if not (q.r.sentence.leads_with(_AT_THE_THRESHOLD) or is_after) or not (
+        delays or q.says("hopf")
+    ):
+        return None
+    if not is_alone or not all(written(f).letter[:1].isalpha() for f in q.left.parts("product")):
+        return None
+    left = q.read(q.left)[1]
+    if left in starred(q.model).values() and not delays:
+        return _starred_at_hopf(q, left)
+    own = [p for p in Mul.make_args(left) if p in (delays or q.model.parameters)]
+    if not own or not left.free_symbols <= set(q.model.parameters):
+        return None
+    if q.stated is None or q.stated.has(own[0]):
+        return None
+    answer = (critical_delay if delays else hopf_threshold)(q, own[0])
+    assert answer is not None
+    values, rivals = (
+        [v._replace(value=left.xreplace({own[0]: v.value})) for v in group] for group in answer[:2]
+    )
+    named = [
+        side for side in q.r.sides[1:-1] if written(side).stem == own[0].name and left == own[0]
+    ]
+    return answer._replace(values=values, rivals=rivals, synonyms=named)
+
+
+def _starred_at_hopf(q: Question, left: Symbol) -> Answer:
+    def at_point(at: dict[str, str]) -> Answer:
+        result = q.topic("hopf", **at)
+        found = value_of(result, left.name, f"{left} at the Hopf bifurcation")
+        return Answer([found._replace(facts=(*found.facts, *on_the_threshold(result)))])
+
+    return at_each_point(q, at_point)
+
+
+def on_the_threshold(result: Result) -> tuple[Basic, Basic]:
+    """Return the relations that hold at the first Hopf threshold."""
+    threshold = value_of(result, "threshold", "the Hopf threshold").value
+    p = next(p for p in result.model.parameters if result.get(f"threshold[{p}]") == threshold)
+    return result["when"], Eq(p, threshold)
 
 
 def hopf_threshold(q: Question, parameter: Symbol | None = None) -> Answer | None:
@@ -105,7 +158,7 @@ def critical_ratio(q: Question) -> Answer:
 
 
 def critical_wavenumber(q: Question) -> Answer:
-    """At onset ``det(J - k^2 D)`` has a double root in ``k^2``, which can be written in many ways."""
+    """At onset ``det(J - k^2 D)`` has a double root in ``k^2``, which has many forms."""
     result, ratio, (activator, inhibitor) = _onset(q)
     j, squared = result["J"], value_of(result, "q_c", "the critical wavenumber").value
     least = (j[0, 0] / result["D"][0, 0] + j[1, 1] / result["D"][1, 1]) / 2
