@@ -54,6 +54,7 @@ def verify(
     scope = Scope() if model is None else Scope(model, has_model=True)
     walk = _Walk(_in_order(passages), folder, scope)
     verdicts = Verdicts()
+    finding: Finding | None
     outcomes = each_within(timeout, [partial(walk.step, k) for k in range(len(walk.passages))])
     for passage, outcome in zip(walk.passages, outcomes, strict=True):
         if isinstance(outcome, Exception):

@@ -115,7 +115,7 @@ def _by_closure(sides: Sides, name: str) -> Finding | None:
 
 
 def _refuted_by_a_law(r: Reading, left: Expr, right: Expr, written: Expr) -> Finding | None:
-    """Closed equations hold for any moments; those of the witness belong to a law on three states."""
+    """Closed equations hold for any moments. The witness has those of a law on three states."""
     ground = ground_of(r, (left, right))
     counts = list(enumerate(map(count, r.model.species)))
     states = [
@@ -127,7 +127,7 @@ def _refuted_by_a_law(r: Reading, left: Expr, right: Expr, written: Expr) -> Fin
         return None
     named = {Symbol(f"E[{mean.f}]".replace("**", "^")): value for mean, value in law.items()}
     refutation = witness._replace(point={**witness.point, **named}).refutation()
-    return corrected(r, replace(refutation, truth=left), left, written)
+    return corrected(r, replace(refutation, truth=left), written)
 
 
 @lru_cache(maxsize=16)
@@ -169,7 +169,7 @@ def _by_linear_noise(sides: Sides, name: str) -> Finding | None:
     finding = equal(r, left.xreplace(rule), right.xreplace(rule), set(stable) - {S.true})
     if not finding.holds and r.sentence.says("correction|next order|beyond"):
         return None
-    return corrected(r, finding, left, right).read_as("in the stationary state")
+    return corrected(r, finding, right).read_as("in the stationary state")
 
 
 def _noise_in_time(sides: Sides) -> Finding | None:
@@ -228,7 +228,7 @@ def _to_first_order(sides: Sides, name: str) -> Finding | None:
     ):
         return None
     left = entrywise(left, linear)
-    return corrected(r, equal(r, left, right), left, right)
+    return corrected(r, equal(r, left, right), right)
 
 
 def _by_series(sides: Sides, truth: Any) -> Finding | None:

@@ -28,6 +28,7 @@ def without_remainders(r: Reading, left: Any, right: Any) -> tuple[Any, Any]:
     orders = {
         f.args[0].as_base_exp()[0]: f.args[0].as_base_exp()[1] + int(f.name == "o") for f in tails
     }
+    small: Any
     (small, order), *others = orders.items() or [(r.step, S(2))]
     if others or r.step not in (None, small) or not (order.is_Integer and 0 < order < 9):
         raise Unclear("this remainder is not understood")

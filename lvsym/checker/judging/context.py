@@ -69,7 +69,7 @@ def has_two_signs(sides: Sequence[Node]) -> bool:
 def spelling_of(model: Model) -> Spelling:
     stems = {name_parts(name)[0] for name in (*model.symbols, *map(str, model.fixed))}
     names = frozenset(stems - GREEK_NAMES)
-    aliases = {("Delta", "t"): "Delta t"}
+    aliases: dict[tuple[str, ...], str] = {("Delta", "t"): "Delta t"}
     if "delta" not in model.symbols:
         aliases["delta", "t"] = "delta t"
     for name, latex in model.latex_names.items():

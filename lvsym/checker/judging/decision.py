@@ -48,7 +48,7 @@ def judged(relation: Relation) -> tuple[Reading, Finding]:
             r, left, right = relation.values()
         finding = _equation(relation, r, left, right)
     if finding.verdict == "refuted":
-        finding = corrected(r, reconsidered(relation, r, finding), left, right)
+        finding = corrected(r, reconsidered(relation, r, finding), right)
     if r.densities and finding.holds:
         reason = "it is the Kramers-Moyal expansion, cut off after its second term"
         finding = replace(finding, verdict="approximation", reason=reason)

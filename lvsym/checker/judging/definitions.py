@@ -3,17 +3,18 @@
 from dataclasses import replace
 from typing import Any
 
-from sympy import Basic, Expr, MatrixBase, Symbol
+from sympy import Basic, Expr, MatrixBase, Symbol, Tuple
 from sympy.core.function import AppliedUndef
 
 from lvsym.checker.judging.context import Context, has_two_signs
 from lvsym.checker.judging.ground import solved_for
 from lvsym.checker.judging.naming import Name
+from lvsym.checker.judging.rounding import exactly
 from lvsym.checker.meaning.averages import Mean, expanded
 from lvsym.checker.meaning.motion import moving_species
 from lvsym.checker.meaning.operators import derivation
 from lvsym.checker.meaning.reading import Reading, Unclear, is_scalar
-from lvsym.checker.meaning.scope import NO_MODEL, Definition, Scope
+from lvsym.checker.meaning.scope import Definition, Scope
 from lvsym.checker.meaning.written import model_names, written
 from lvsym.checker.syntax.tree import Node
 from lvsym.model.core import TIME
@@ -37,21 +38,20 @@ def with_definition(scope: Scope, key: str, definition: Definition) -> Scope:
     if isinstance(value, MatrixBase) and value.is_square:
         scope = replace(scope, matrix=value)
     if isinstance(value, Mean) and value.states:
-        species = {x.name: x for x in scope.model.species}
-        letters = {
-            str(n): species[x.name] for x, n in value.states.items() if x.is_Symbol and n.is_Symbol
-        }
-        order = tuple(
-            letters[str(n)]
-            for n in (*definition.indices, *definition.arguments)
-            if str(n) in letters
-        )
-        scope = replace(
-            scope, counts={**scope.counts, **letters}, order=scope.order or order * (len(order) > 1)
-        )
+        scope = _with_indices(scope, definition)
     if key.startswith("bar ") and isinstance(value, Basic) and value.has(Mean):
         scope = replace(scope, bars_are_means=True)
     return scope
+
+
+def _with_indices(scope: Scope, probability: Definition) -> Scope:
+    """``p_{s,i} = Pr(S = s, I = i)`` tells which species each letter counts, and their order."""
+    states = probability.value.states.items()
+    letters = {n.name: scope.model[x.name] for x, n in states if x.is_Symbol and n.is_Symbol}
+    own = (n.name for n in (*probability.indices, *probability.arguments))
+    order = tuple(letters[n] for n in own if n in letters)
+    order = scope.order or (order if len(order) > 1 else ())
+    return replace(scope, counts={**scope.counts, **letters}, order=order)
 
 
 class Circular(Unclear):
@@ -112,49 +112,24 @@ def evolving(side: Node) -> str | None:
         w = written(head)
     elif w.dots + w.primes != 1:
         return None
-    plain = (
-        w.letter
-        and w.letter[0] != "\\"
-        and not (w.powers or w.label)
-        and (not w.sub or w.sub.kind == "number")
-    )
-    return (
-        w.key()
-        if plain and [f.key for f in rest] in ([], ["group((t)"]) and w.stem not in ("P", "p")
-        else None
-    )
+    is_plain = w.letter[:1] not in "\\" and not (w.powers or w.label) and w.stem not in ("P", "p")
+    is_one = not w.sub or w.sub.kind == "number"
+    return w.key() if is_plain and is_one and [f.key for f in rest] in ([], ["group((t)"]) else None
 
 
 def with_rate_equation(context: Context, scope: Scope, letter: str, side: Node) -> Scope:
     """Notes with no model of their own make one of the rate equations that they write down."""
     model, x = scope.model, Symbol(letter, real=True)
-    species = (*model.species, x)
-    letters = {w.key() for w in map(written, side.walk()) if w.letter}
-    trial = replace(
-        model,
-        species=species,
-        equations=(*model.equations, x),
-        parameters=tuple(p for p in model.parameters if p != x),
-    )
+    species, others = (*model.species, x), tuple(p for p in model.parameters if p != x)
+    trial = replace(model, species=species, equations=(*model.equations, x), parameters=others)
     r, (value,) = context.within(replace(scope, model=trial)).evaluated([side])
-    if not isinstance(value, Expr) or value.is_Matrix or "rate" in r.met or value == 0:
+    if not is_scalar(value) or "rate" in r.met or value == 0:
         raise Unclear("this is not a rate equation")
-    value = value.xreplace(
-        {
-            f: Symbol(f.name, real=True)
-            for f in value.atoms(AppliedUndef)
-            if f.args == (TIME,) and f.name in letters
-        }
-    )
+    timed = (f for f in value.atoms(AppliedUndef) if f.args == (TIME,))
+    value = exactly(value).xreplace({f: Symbol(f.name, real=True) for f in timed})
     equations = (*model.equations, value)
-    symbols = set().union(*(e.free_symbols for e in equations)) - {TIME, *species}
-    parameters = tuple(sorted((p for p in symbols if type(p) is Symbol), key=str))
-    exact = tuple(
-        e.xreplace({d: d.value for d in e.free_symbols if hasattr(d, "unit")}) for e in equations
-    )
-    return replace(
-        scope, model=replace(NO_MODEL, species=species, parameters=parameters, equations=exact)
-    )
+    parameters = tuple(sorted(Tuple(*equations).free_symbols - {TIME, *species}, key=str))
+    return replace(scope, model=replace(trial, parameters=parameters, equations=equations))
 
 
 def is_new_rate_equation(scope: Scope, side: Node) -> str | None:

@@ -79,7 +79,8 @@ def directed(scope: Scope, instruction: Instruction, folder: Path | None) -> Sco
         if word in ("assume", "let"):
             return (_assumed if word == "assume" else _let)(scope, _latex(rest))
         raise LvsymError(
-            f"there is no directive '{word}'.{suggestion(word, _WORDS)} They are {', '.join(_WORDS[:-1])}"
+            f"there is no directive '{word}'.{suggestion(word, _WORDS)} "
+            f"They are {', '.join(_WORDS[:-1])}"
         )
     except (LvsymError, Unclear, Unreadable) as error:
         place, cause = instruction.place, getattr(error, "cause", error)

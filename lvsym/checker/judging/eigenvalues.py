@@ -116,7 +116,7 @@ def _judged(context: Context, side: Node, **fields: Any) -> tuple[Reading, list[
     if finding.verdict == "refuted":
         roots = _roots(r, matrix)
         finding = replace(finding, truth=Tuple(*roots) if roots else None)
-    return r, values, corrected(r, finding, S.Zero, S.Zero).read_as("eigenvalues")
+    return r, values, corrected(r, finding, S.Zero).read_as("eigenvalues")
 
 
 def _one(r: Reading, matrix: MatrixBase, value: Expr) -> Finding:

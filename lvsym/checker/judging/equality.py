@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-from sympy import Basic, Dummy, Expr, Integral, MatrixBase, S, Sum, Tuple, groebner
+from sympy import Basic, Dummy, Eq, Expr, Integral, MatrixBase, S, Sum, Tuple, groebner
 from sympy.core.function import AppliedUndef
 from sympy.polys.polyerrors import BasePolynomialError
 
@@ -22,7 +22,7 @@ from lvsym.checker.judging.witnesses import at_a_state
 from lvsym.checker.meaning.averages import Mean
 from lvsym.checker.meaning.motion import Accumulated, Later, started
 from lvsym.checker.meaning.points import described, meant_points, stars_in
-from lvsym.checker.meaning.reading import Decimal, Reading, Unclear
+from lvsym.checker.meaning.reading import Decimal, Reading, Unclear, is_scalar
 from lvsym.checker.meaning.scope import Solution
 from lvsym.deterministic.rest_points import RestPoint
 from lvsym.model.core import TIME
@@ -38,7 +38,7 @@ def proved(reason: str, reading: str = "") -> Finding:
 
 def compared(r: Reading, left: Any, right: Any, assumptions: Iterable[Basic] = ()) -> Finding:
     """Judge ``left = right``, and if it is false say what the right side should be."""
-    return corrected(r, equal(r, left, right, assumptions), left, right)
+    return corrected(r, equal(r, left, right, assumptions), right)
 
 
 def equal(r: Reading, left: Any, right: Any, assumptions: Iterable[Basic] = ()) -> Finding:
@@ -67,17 +67,13 @@ def equal(r: Reading, left: Any, right: Any, assumptions: Iterable[Basic] = ()) 
 
 def entries(left: Any, right: Any) -> list[tuple[Expr, Expr]]:
     """Pair the entries of two lists or matrices. A plain 0 stands for zeros."""
-    rows = [list(side) if isinstance(side, Tuple | MatrixBase) else None for side in (left, right)]
-    size = max(len(row or [0]) for row in rows)
-    rows = [
-        row or [side] * (size if side == 0 else 1)
-        for row, side in zip(rows, (left, right), strict=True)
-    ]
+    rows = [[side] if is_scalar(side) else list(side) for side in (left, right)]
+    size = max(map(len, rows))
+    first, second = (row * size if row == [0] else row for row in rows)
     shapes = {side.shape for side in (left, right) if isinstance(side, MatrixBase)}
-    nested = any(isinstance(e, Tuple | MatrixBase) for row in rows for e in row)
-    if len(rows[0]) != len(rows[1]) or len(shapes) > 1 or nested:
+    if len(first) != len(second) or len(shapes) > 1 or not is_scalar(*first, *second):
         raise Unclear("the two sides have different shapes")
-    return list(zip(*rows, strict=True))
+    return list(zip(first, second, strict=True))
 
 
 def _scalars(r: Reading, ground: Ground, left: Expr, right: Expr) -> Finding:
@@ -105,13 +101,12 @@ def at_rest_point(e: Any, point: RestPoint) -> Any:
 
 
 def named(point: RestPoint) -> str:
-    if point.is_interior and all(point.values.values()) and not point.is_continuum:
-        return (
-            "at the coexistence equilibrium"
-            if len(point.values) > 1
-            else "at the equilibrium " + described(point.values)[3:]
-        )
-    return described(point.values)
+    is_inside = all(point.values.values()) and not point.is_continuum
+    return (
+        "at the coexistence equilibrium"
+        if is_inside and len(point.values) > 1
+        else described(point.values)
+    )
 
 
 def _at_rest_point(
@@ -196,56 +191,60 @@ def _neither(gap: Expr) -> Finding:
 
 
 def _in_time(r: Reading, ground: Ground, left: Expr, right: Expr) -> Finding:
-    gap = left - right
-    is_local = bool(r.met & {"rate", "jacobian", "calculus"}) and not gap.has(TIME)
-    is_local = is_local and (not gap.has(Mean) or "rate" in r.met) and "start" not in r.met
+    """A witness of low order is cheap, so it is sought before a proof, and a deeper one after."""
+    gap, is_map = left - right, ground.model.kind == "map"
     if any(f.func in r.unknown for f in gap.atoms(AppliedUndef)):
         return undecided("it holds a function that is not known")
-    by_steps = ground.model.kind == "map"
     witness = (
-        None if ground.flow else at_the_start(ground, left, right, 0 if by_steps else _FIRST_ORDERS)
+        None if ground.flow else at_the_start(ground, left, right, 0 if is_map else _FIRST_ORDERS)
     )
     if witness is None and (proof := proof_in_time(ground, exactly(gap))):
-        leaves = ground.leaves(gap)
-        if len(leaves) == 1 and not (ground.flow or _is_narrowed(ground, gap)):
-            if (value := solved_for(exactly(gap), leaves[0])) is not None:
-                r.solved.append(Solution(ground.model, ground.start, leaves[0], value))
-        start = ", ".join(f"{x}(0) = {value}" for x, value in ground.start.items())
-        return proved(proof, f"from the start {start}" if len(start) < 60 else "from the start")
+        _remember(r, ground, exactly(gap))
+        return proved(proof, _from_the_start(ground))
     if ground.flow:
         return _neither(gap)
-    if witness is None and not by_steps:
+    if witness is None and not is_map:
         witness = at_the_start(ground, left, right, _ALL_ORDERS)
-    if not gap.has(Mean, Accumulated) and (
-        is_local or (witness is None and "rate" in r.met and not gap.has(TIME))
-    ):
+    is_local = _is_local(r, ground, gap, right)
+    if is_local and not gap.has(Mean, Accumulated):
         witness = at_a_state(ground, left, right) or witness
-    if witness is None and not gap.has(Mean) and "rate" in r.met and "start" not in r.met:
-        witness = at_a_state(ground, left, right) if _is_a_rate_equation(r, ground, right) else None
     if witness is None:
-        solved = [with_solutions(ground, side, derive=True) for side in (left, right)]
-        if ground.from_start.vanishes(exactly(solved[0] - solved[1])):
-            return proved("it follows from the exact solution", "from the stated start")
-        witness = (
-            None if ground.leaves(solved[0] - solved[1]) else at_a_state(ground.from_start, *solved)
-        )
+        a, b = (with_solutions(ground, side, derive=True) for side in (left, right))
+        if ground.from_start.vanishes(exactly(a - b)):
+            return proved("it follows from the exact solution", _from_the_start(ground))
+        witness = None if ground.leaves(a - b) else at_a_state(ground.from_start, a, b)
     if witness is None:
         return _neither(gap)
-    is_solution = not ground.leaves(right) and not (is_local and not right.has(TIME))
-    truth = with_solutions(ground, left, derive=True) if is_solution else left
-    unsolved = is_solution and bool(ground.leaves(truth)) and "rate" not in r.met
-    return replace(witness.refutation(), truth=None if unsolved else truth)
+    truth = left
+    if not (is_local or ground.leaves(right)):
+        truth = with_solutions(ground, left, derive=True)
+        truth = None if ground.leaves(truth) and "rate" not in r.met else truth
+    return replace(witness.refutation(), truth=truth)
 
 
-def _is_narrowed(ground: Ground, gap: Expr) -> bool:
-    """Whether a proviso keeps a formula for a general state from holding for all of them."""
-    indices = indices_of(ground, gap)
-    return any(each.free_symbols & indices.keys() for each in ground.known)
+def _is_local(r: Reading, ground: Ground, gap: Expr, right: Expr) -> bool:
+    """Whether it speaks of any state, as a rate equation does, and not of the one path."""
+    if "start" in r.met or not r.met & (
+        {"rate"} if gap.has(Mean) else {"rate", "jacobian", "calculus"}
+    ):
+        return False
+    is_seasonal = any(e.has(TIME) for e in r.model.expressions)
+    is_timed = gap.xreplace({mean: Dummy() for mean in gap.atoms(Mean)}).has(TIME)
+    return not is_timed or (is_seasonal and bool(ground.leaves(right)))
 
 
-def _is_a_rate_equation(r: Reading, ground: Ground, right: Expr) -> bool:
-    """Time may stand in a rate equation only because the model's rates depend on it."""
-    return bool(ground.leaves(right)) and any(e.has(TIME) for e in r.model.expressions)
+def _from_the_start(ground: Ground) -> str:
+    start = ", ".join(f"{x}(0) = {value}" for x, value in ground.start.items())
+    return f"from the start {start}" if len(start) < 60 else "from the stated start"
+
+
+def _remember(r: Reading, ground: Ground, gap: Expr) -> None:
+    """Keep a solution for later use, unless it holds only in a special case."""
+    leaves, indices = ground.leaves(gap), indices_of(ground, gap).keys()
+    is_special = any(e.free_symbols & indices or isinstance(e, Eq) for e in r.scope.assumptions)
+    value = solved_for(gap, leaves[0]) if len(leaves) == 1 else None
+    if value is not None and not (ground.flow or is_special):
+        r.solved.append(Solution(ground.model, ground.start, leaves[0], value))
 
 
 def _in_the_long_run(r: Reading, ground: Ground, left: Expr, right: Expr) -> Finding:
@@ -280,7 +279,7 @@ def _stationary(r: Reading, ground: Ground, left: Expr, right: Expr) -> Finding:
         left, right = left - right, S.Zero
     if long_run.lasting(left - right):
         return undecided(
-            "the stationary law has no closed form here, and its balance equations do not give this",
+            "no closed form of the stationary law is known, and its balance does not give this",
             r"if it is an approximation, write it with \approx",
         )
     labels = {x: Dummy(x.name, integer=True, nonnegative=True) for x in r.indices}

@@ -1,6 +1,6 @@
 """Statements that give the coordinates of an equilibrium."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -15,7 +15,7 @@ from lvsym.checker.judging.finding import Finding, gravest, undecided
 from lvsym.checker.judging.rounding import exactly
 from lvsym.checker.meaning.averages import Mean
 from lvsym.checker.meaning.points import described, equilibria, of_kind, stars_in
-from lvsym.checker.meaning.reading import Decimal, Reading
+from lvsym.checker.meaning.reading import Decimal, Reading, is_scalar
 from lvsym.checker.meaning.scope import Scope
 from lvsym.deterministic.rest_points import RestPoint, survey
 from lvsym.model.conservation import reduction
@@ -23,24 +23,18 @@ from lvsym.model.core import TIME, Delay, FrozenMap, Model
 from lvsym.printing.notation import star
 
 Given = dict[Symbol, Expr]
+_SEVERAL = r"\b(?:two|three|both|equilibria|points|states)\b"
 
 
-def coordinates(r: Reading, species: Sequence[Symbol], value: Any) -> list[Given] | None:
+def coordinates(r: Reading, species: Sequence[Symbol], value: Any) -> list[Given]:
     """Return the points that a right side lists, if it is made of parameters alone."""
-    if (
-        stars_in(r.model, value)
-        or value.has(Mean, TIME, *r.model.species)
-        or value.free_symbols & r.unknown
-    ):
-        return None
-    rows = (
-        list(value)
-        if isinstance(value, Tuple) and (len(species) == 1 or isinstance(value[0], Tuple))
-        else [value]
-    )
-    rows = [list(row) if isinstance(row, Tuple) or row.is_Matrix else [row] for row in rows]
-    if any(len(row) != len(species) or any(isinstance(e, Tuple) for e in row) for row in rows):
-        return None
+    moves = stars_in(r.model, value) or value.has(Mean, TIME, *r.model.species)
+    if moves or value.free_symbols & r.unknown:
+        return []
+    several = isinstance(value, Tuple) and (len(species) == 1 or isinstance(value[0], Tuple))
+    rows = [[row] if is_scalar(row) else list(row) for row in (value if several else [value])]
+    if any(len(row) != len(species) or not is_scalar(*row) for row in rows):
+        return []
     return [dict(zip(species, row, strict=True)) for row in rows]
 
 
@@ -55,80 +49,65 @@ def given_points(
 
 
 def _given(context: Context, scope: Scope, r: Reading, given: Given) -> tuple[Finding, Scope]:
+    """Coordinates that one sentence gives one after another must belong to one equilibrium."""
     model, same_sentence = r.model, scope.given_in == context.number
-    continues = (
-        same_sentence and scope.points and not scope.given & given.keys() and model == scope.model
-    )
-    kind = r.sentence.last_of("interior", "origin", "boundary")
-    every = list(equilibria(model))
-    sure = (
-        kind
-        and not same_sentence
-        and sum(map(r.sentence.says, ("interior", "origin", "boundary"))) == 1
-    )
-    sure = (
-        sure
-        and r.sentence.leads_with(kind)
-        and not r.sentence.says(r"\b(?:two|three|both|equilibria|points|states)\b")
-    )
-    candidates = (
-        list(scope.points) if continues else (of_kind(model, kind) if sure else []) or every
-    )
-    candidates = [_through(point, given) for point in candidates]
-    findings = [_at(r, point, given) for point in candidates]
-    fitting = [point for point, finding in zip(candidates, findings, strict=True) if finding.holds]
-    if (
-        not fitting
-        and not continues
-        and (own := _by_residual(model, given))
-        and not any(_at(r, p, given).holds for p in every)
-    ):
-        fitting, candidates, findings = (
-            [own],
-            [own],
-            [proved("every rate of change vanishes there")],
-        )
-    if fitting:
+    is_lasting = model == scope.model
+    continues = bool(same_sentence and is_lasting and scope.points and not scope.given & set(given))
+    candidates = scope.points if continues else _named_kind(r, same_sentence) or equilibria(model)
+    findings = {point: _at(r, point, given) for point in (_through(p, given) for p in candidates)}
+    if not (continues or any(finding.holds for finding in findings.values())):
+        own = _by_residual(model, given)
+        if own and not any(_at(r, point, given).holds for point in equilibria(model)):
+            findings = {own: proved("every rate of change vanishes there")}
+    fitting = tuple(point for point, finding in findings.items() if finding.holds)
+    if not fitting:
+        scope = replace(scope, points=scope.points if continues else (), given=frozenset(given))
+        return _misplaced(r, given, findings), scope
+    if is_lasting:
         listed = (*(scope.listed if same_sentence else ()), *(fitting if len(fitting) == 1 else ()))
-        known = scope.given | given.keys() if continues else frozenset(given)
-        if model == scope.model:
-            scope = replace(
-                scope,
-                points=tuple(fitting),
-                given=known,
-                given_in=context.number,
-                listed=tuple(dict.fromkeys(listed)),
-            )
-        return findings[candidates.index(fitting[-1])], scope
-    scope = replace(scope, points=scope.points if continues else (), given=frozenset(given))
-    if (
-        candidates
-        and all(f.verdict == "refuted" for f in findings)
-        and (survey(model).complete or _residual(r, given))
-    ):
-        nearest = max(
-            candidates,
-            key=lambda p: (
-                sum(vanishes(p.values[x] - exactly(v)) for x, v in given.items()),
-                sum((p.values[x] == 0) == (v == 0) for x, v in given.items()),
-                sum(len(p.values[x].free_symbols & v.free_symbols) for x, v in given.items()),
-                p.is_interior,
-            ),
+        known = frozenset(given) | (scope.given if continues else frozenset())
+        scope = replace(scope, points=fitting, given=known, given_in=context.number)
+        scope = replace(scope, listed=tuple(dict.fromkeys(listed)))
+    return findings[fitting[-1]], scope
+
+
+def _named_kind(r: Reading, is_later_in_a_list: bool) -> list[RestPoint]:
+    """Return the equilibria of the one kind that the sentence names, such as "endemic"."""
+    kinds = [kind for kind in ("interior", "origin", "boundary") if r.sentence.says(kind)]
+    several = is_later_in_a_list or r.sentence.says(_SEVERAL)
+    if len(kinds) != 1 or several or not r.sentence.leads_with(kinds[0]):
+        return []
+    return of_kind(r.model, kinds[0])
+
+
+def _misplaced(r: Reading, given: Given, findings: dict[RestPoint, Finding]) -> Finding:
+    """Refute by the equilibrium that is most like the one given, or else by the rates there."""
+
+    def likeness(point: RestPoint) -> tuple[int, ...]:
+        pairs = [(point.values[x], exactly(value)) for x, value in given.items()]
+        return (
+            sum(vanishes(a - b) for a, b in pairs),
+            sum((a == 0) == (b == 0) for a, b in pairs),
+            sum(len(a.free_symbols & b.free_symbols) for a, b in pairs),
+            point.is_interior,
         )
-        finding = findings[candidates.index(nearest)]
-        value = Tuple(*given.values()) if len(given) > 1 else next(iter(given.values()))
-        return corrected(r, finding, value, value), scope
-    return _residual(r, given) or undecided(
-        "no equilibrium that was found has these coordinates"
-    ), scope
+
+    all_fail = findings and all(finding.verdict == "refuted" for finding in findings.values())
+    if all_fail and (survey(r.model).complete or _residual(r, given)):
+        value = _together(given.values())
+        return corrected(r, findings[max(findings, key=likeness)], value)
+    return _residual(r, given) or undecided("no equilibrium that was found has these coordinates")
+
+
+def _together(values: Iterable[Expr]) -> Any:
+    first, *others = values
+    return Tuple(first, *others) if others else first
 
 
 def _at(r: Reading, point: RestPoint, given: Given) -> Finding:
-    stars, values = Tuple(*map(star, given)), Tuple(*given.values())
     with r.setting(point=point):
-        return equal(r, *((stars, values) if len(given) > 1 else (stars[0], values[0]))).read_as(
-            named(point)
-        )
+        finding = equal(r, _together(map(star, given)), _together(given.values()))
+    return finding.read_as(named(point))
 
 
 def _through(point: RestPoint, given: Given) -> RestPoint:
@@ -136,14 +115,16 @@ def _through(point: RestPoint, given: Given) -> RestPoint:
     rule = {star(x): exactly(v) for x, v in given.items() if star(x) in point.unknowns}
     if not rule or point.implicit:
         return point
-    values = FrozenMap((x, v.xreplace(rule)) for x, v in point.values.items())
+    values: FrozenMap[Symbol, Expr] = FrozenMap(
+        (x, v.xreplace(rule)) for x, v in point.values.items()
+    )
     return RestPoint(values, S.true, (), tuple(u for u in point.unknowns if u not in rule))
 
 
-def _rates_at(model: Model, given: Given) -> tuple[Given, list[Expr]] | None:
+def _rates_at(model: Model, given: Given) -> tuple[Given, list[Expr]]:
     laws = reduction(model)
     if not set(laws.free) <= given.keys() or any(v.has(Decimal) for v in given.values()):
-        return None
+        return {}, []
     state = {x: e.xreplace(given) for x, e in laws.eliminated} | given
     sides = (
         f.replace(Delay, lambda x, *_: x) - x * int(model.kind == "map")
@@ -154,21 +135,16 @@ def _rates_at(model: Model, given: Given) -> tuple[Given, list[Expr]] | None:
 
 
 def _by_residual(model: Model, given: Given) -> RestPoint | None:
-    found = _rates_at(model, given)
-    return (
-        RestPoint(FrozenMap(found[0]))
-        if found and all(vanishes(f, model.assumptions) for f in found[1])
-        else None
-    )
+    state, rates = _rates_at(model, given)
+    at_rest = rates and all(vanishes(rate, model.assumptions) for rate in rates)
+    return RestPoint(FrozenMap(state)) if at_rest else None
 
 
 def _residual(r: Reading, given: Given) -> Finding | None:
-    found = _rates_at(r.model, given)
-    for x, rate in zip(r.model.species, found[1] if found else (), strict=False):
-        if (
-            not rate.has(S.NaN, S.ComplexInfinity)
-            and (finding := equal(r, rate, S.Zero)).verdict == "refuted"
-        ):
-            reason = f"{x} is not at rest {described(found[0])}; its rate is on the left"
+    state, rates = _rates_at(r.model, given)
+    for x, rate in zip(state, rates, strict=True):
+        finding = None if rate.has(S.NaN, S.ComplexInfinity) else equal(r, rate, S.Zero)
+        if finding and finding.verdict == "refuted":
+            reason = f"{x} is not at rest {described(state)}; its rate is on the left"
             return replace(finding, reason=reason, truth=None)
     return None

@@ -32,7 +32,8 @@ def excuses(scope: Scope, statements: Sequence[Statement]) -> Iterator[Excuse]:
             words = f"if {text}, as an earlier sentence supposed"
             yield Excuse(words, f"% lvsym: assume {text}", supposing(scope, chosen))
     stems = {name_parts(p.name)[0] for p in model.values}
-    if stems and any(not each.sides[-1].letters & stems for each in statements):
+    equations = [each for each in statements if each.relations[-1:] == ("=",)]
+    if stems and any(not each.sides[-1].letters & stems for each in equations):
         with contextlib.suppress(LvsymError):
             remedy = "give the values in the sentence, or write the number with a decimal point"
             yield Excuse("at the model's values", remedy, supposing(scope, at_the_values(model)))

@@ -54,10 +54,10 @@ def ordered(r: Reading, left: Any, relation: str, right: Any) -> Finding:
 
 
 def _signed(r: Reading, ground: Ground, relation: str, left: Expr, right: Expr) -> Finding:
-    if long_run.lasting(left - right) and not (left - right).has(Later):
-        if not long_run.why_not_stationary(r.model):
-            rule, ground = long_run.stationary_moments(ground, left - right)
-            left, right = left.xreplace(rule), right.xreplace(rule)
+    lasting = long_run.lasting(left - right) and not (left - right).has(Later)
+    if lasting and not long_run.why_not_stationary(r.model):
+        rule, ground = long_run.stationary_moments(ground, left - right)
+        left, right = left.xreplace(rule), right.xreplace(rule)
     solved, known = solved_equalities(ground.known)
     values = dict(r.model.values) if (left - right).has(Decimal) else {}
     left, right = (exactly(side).xreplace(solved).xreplace(values) for side in (left, right))

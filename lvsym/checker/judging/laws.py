@@ -34,11 +34,9 @@ def ranges_of(ground: Ground, leaf: Mean) -> Ranges | None:
 
 def solves_master_equation(ground: Ground, leaf: Mean, formula: Expr) -> bool:
     ranges = ranges_of(ground, leaf) if leaf.states else None
-    return (
-        bool(ranges)
-        and obeys_rows(ground, leaf, formula, ranges)
-        and _starts_right(ground, leaf, formula, ranges)
-    )
+    if not ranges or not obeys_rows(ground, leaf, formula, ranges):
+        return False
+    return _starts_right(ground, leaf, formula, ranges)
 
 
 def _whole(ground: Ground, e: Expr) -> Expr:

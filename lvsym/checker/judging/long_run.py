@@ -95,19 +95,15 @@ def follows_from_balance(ground: Ground, gap: Expr) -> bool:
     """Whether ``gap`` vanishes by the equations ``E[L f] = 0``, closed or not."""
     gap = gap.xreplace({mean: Mean(mean.f) for mean in lasting(gap)})
     means = means_in(gap)
-    if not means or any(parts_of(mean) is None for mean in means):
+    parts = [each for mean in means if (each := parts_of(mean))]
+    if not means or len(parts) < len(means):
         return False
-    degree = max(sum(parts_of(mean).powers.values()) for mean in means)
+    degree = min(max(sum(each.powers.values()) for each in parts), 4)
     counts = list(map(count, reduction(ground.model).free))
-    tests = [
-        Mul(*c)
-        for k in range(1, min(degree, 4) + 1)
-        for c in combinations_with_replacement(counts, k)
-    ]
+    powers = (combinations_with_replacement(counts, k + 1) for k in range(degree))
+    tests = [Mul(*factors) for each in powers for factors in each]
     tests += [mean.f for mean in means if not mean.f.is_polynomial(*counts)]
-    tests += [
-        Mul(*(z**x for x, z in parts_of(m).bases.items())) for m in means if parts_of(m).bases
-    ]
+    tests += [Mul(*(z**x for x, z in each.bases.items())) for each in parts if each.bases]
     equations = [ground.reduced(ground.rate(Mean(f))) for f in dict.fromkeys(tests)]
     while equations:
         equation = factored(equations.pop(0))
@@ -218,8 +214,8 @@ def is_stationary_solution(ground: Ground, gap: Expr) -> bool:
         return False
     if any(gcd(*(jump.change.get(x, 0) for jump in model.jumps)) != 1 for x in model.species):
         return False
-    if solves_generating_equation(ground, running, formula):
-        bases = parts_of(leaf).bases.values()
+    if (parts := parts_of(leaf)) and solves_generating_equation(ground, running, formula):
+        bases = parts.bases.values()
         one = {min(z.free_symbols, key=str): S(int(z.is_Symbol)) for z in bases}
         return all(z.xreplace(one) == 1 for z in bases) and ground.vanishes(
             formula.xreplace(one) - 1

@@ -13,7 +13,7 @@ from lvsym.checker.meaning.reading import Reading
 from lvsym.model.core import TIME
 
 _OF = r"(?: (?:number|population|size|value|of|the|for|at|there|here|time|[a-z]+s|\$))*"
-_IS = r"(?: (?:is|are|equals|becomes|reads|was)\b(?: (?:then|now|thus|therefore|given|by|just|simply))*)?"
+_IS = r"(?: (?:is|are|equals|becomes|reads)\b(?: (?:then|now|thus|therefore|given|by|just))*)?"
 _BOTH = r"(?:trace|determinant) (?:\$ )?and (?:the |its )?(?:trace|determinant)"
 _OTHER_MEANS = r"\b(?:times?|rates?|lifetimes?|offspring|jumps?|steps?|cases|bursts?|periods?)\b"
 

@@ -25,10 +25,11 @@ def judge_reactions(r: Reading) -> Finding | None:
     if r.model.kind != "jumps" or re.search(r"=|\\infty|\\lim", r.latex):
         return None
     pieces = [piece.strip(" \n,.;&") for piece in _BETWEEN.split(_RATE.sub("@", r.latex))]
-    found = [_reaction(r, piece.replace("&", " ")) for piece in pieces if piece]
-    if not found or None in found:
+    pieces = [piece for piece in pieces if piece]
+    found = [each for piece in pieces if (each := _reaction(r, piece.replace("&", " ")))]
+    if not found or len(found) < len(pieces):
         return None
-    for piece, (reactants, change, rate) in zip(filter(None, pieces), found, strict=True):
+    for piece, (reactants, change, rate) in zip(pieces, found, strict=True):
         jumps = [jump for jump in r.model.jumps if jump.change == change]
         if not jumps or (rate is not None and not _has_rate(jumps, reactants, rate)):
             shown = piece.replace("@", " at rate ")
@@ -49,14 +50,15 @@ def _reaction(r: Reading, piece: str) -> tuple[dict[Symbol, int], dict[Symbol, i
     if before is None or after is None or (label and not is_scalar(rate)):
         return None
     species = r.model.species
+    reactants: dict[Symbol, Any] = {}
     if not Tuple(before, after).free_symbols <= set(species):
         return None
     if isinstance(before, Tuple) and isinstance(after, Tuple) and len(before) == len(after):
-        reactants, change = {}, {x: y - x for x, y in zip(before, after, strict=True)}
+        change = {x: y - x for x, y in zip(before, after, strict=True)}
     elif not is_scalar(before, after):
         return None
     elif before in species and (after - before).is_Integer:
-        reactants, change = {}, {before: after - before}
+        change = {before: after - before}
     else:
         reactants = {x: before.diff(x) for x in species}
         change = {x: (after - before).diff(x) for x in species}

@@ -67,10 +67,8 @@ def _factorises_a_mean(true: Expr, written: Expr) -> bool:
 def _has_a_shifted_index(true: Expr, written: Expr) -> bool:
     """Whether one coefficient, or one factor of it, is taken at a neighbouring state."""
     means = [mean for mean in means_in(true + written) if mean.states]
-    sides = [by_unknown(side, means) for side in (true, written)] if means else [None]
-    if None in sides:
+    if not (means and (right := by_unknown(true, means)) and (wrong := by_unknown(written, means))):
         return False
-    right, wrong = sides
     changed = [m for m in means if not vanishes(right[m] - wrong[m])]
     indices = set().union(*(n.free_symbols for m in means for n in m.states.values()))
     if len(changed) == 2:

@@ -25,8 +25,9 @@ from lvsym.model.core import TIME, Model
 SUPPOSING = (
     r"\b(?:if|when|whenever|for|assum\w+|suppos\w+|provided|with|given|set|setting|tak(?:e|ing)|"
     r"put(?:ting)?|let|case|fix\w*|choos\w+|from|at|while|unless|using|where|as long as)"
-    r"(?: (?:that|we|have|take|set|the|a|an|all|any|every|now|also|special|case|values?|parameters?|"
-    r"rates?|of|initial|conditions?|instance|example|simplicity|and|equal|critical|\$))*(?:[ ,:]|\$|and)*$"
+    r"(?: (?:that|we|have|take|set|the|a|an|all|any|every|now|also|special|case|values?|"
+    r"parameters?|rates?|of|initial|conditions?|instance|example|simplicity|and|equal|critical|"
+    r"\$))*(?:[ ,:]|\$|and)*$"
 )
 _FOLLOWING = (
     r"[ ,(]*(?:(?:which is )?valid |which holds |only )?"
@@ -195,7 +196,8 @@ def _governing(sentence: Sentence) -> Iterator[tuple[str, str]]:
 
 def in_its_sentence(context: Context) -> Context:
     """Apply all that the sentence supposes."""
-    relations, doubt = [], context.doubt
+    relations: list[Basic] = []
+    doubt = context.doubt
     for lead, latex in _governing(context.sentence):
         found, reason = supposed_by(context, lead, latex)
         new = set().union(*(e.free_symbols for e in found if isinstance(e, Eq)))

@@ -86,7 +86,11 @@ def at_the_start(ground: Ground, left: Expr, right: Expr, last: int) -> Witness 
     )
     symbols -= {TIME, *model.species, *indices}
     provisos = [each for each in ground.known if each.free_symbols & indices.keys()]
-    rest = tuple(each for each in ground.known if each not in provisos)
+    at_start = {**ground.start, TIME: S.Zero}
+    rest = tuple(each.xreplace(at_start) for each in ground.known if each not in provisos)
+    if S.false in rest:
+        return None
+    rest = tuple(each for each in rest if each is not S.true)
     drawn = points(Ground(model, ground.start, rest, ground.wary), symbols)
     own = next(drawn, None)
     if own is None:
@@ -139,12 +143,12 @@ def _in_time(
     defined = not choices
     for choice in choices:
         try:
-            for order, sides in enumerate(
+            for order, (a, b) in enumerate(
                 _series(model, law, left, right, point | choice, start, last)
             ):
-                if differ(*sides, {}):
+                if differ(a, b, {}):
                     shown = {TIME: S.Zero} | ({} if left.has(Mean) or right.has(Mean) else start)
-                    return Witness(shown | point | choice, *sides, order)
+                    return Witness(shown | point | choice, a, b, order)
                 defined = True
         except NoValue:
             continue

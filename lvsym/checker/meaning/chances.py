@@ -65,7 +65,7 @@ def random_value(r: Reading, node: Node) -> Expr:
     if strangers := (value.xreplace(powers).free_symbols & r.unknown) - r.variables:
         raise Unclear(
             f"unknown symbol {min(map(str, strangers))} in an average",
-            f"say what it is, as in '% lvsym: let {min(map(str, strangers))} = {r.model.species[0]}'",
+            f"define it, as in '% lvsym: let {min(map(str, strangers))} = {r.model.species[0]}'",
         )
     r.variables |= value.free_symbols & r.unknown
     kept = {each: each for each in value.atoms(Later, Mean)}

@@ -31,7 +31,8 @@ CUES = {
     r"(?:another|different|other|modified|simpler|original|classical|extended|previous) "
     r"(?:model|system|equation|process)|variant|for (?:very )?(?:small|large)|"
     r"(?:is|are) (?:very |still )?(?:small|large|rare|negligible)|early|initially,|"
-    r"in the limit|special case|(?:by|in) (?:analogy|contrast)|unlike|compar(?:e|ison)|tempt\w+|naive\w*|wrong\w*|"
+    r"in the limit|special case|"
+    r"(?:by|in) (?:analogy|contrast)|unlike|compar(?:e|ison)|tempt\w+|naive\w*|wrong\w*|"
     r"incorrect\w*|no (?:predators?|prey|deaths?|births?|immigration|competition))\b",
     "stationary": r"\b(?:stationar\w+|steady[- ]states?|equilibrium|long[- ](?:run|time|term)|"
     r"invariant (?:law|distribution|measure)|limiting (?:law|distribution)|detailed balance|"
@@ -56,7 +57,8 @@ CUES = {
     "variance": r"\bvariances?\b",
     "redefining": r"\b(?:let|(?:re)?defin\w+|denot\w+|try|candidate|choose|substitution)\b[^,;]*$",
     "eigenvalue": r"\b(?:eigenvalues?|characteristic (?:roots?|exponents?)|multipliers?)\b",
-    "another model": r"\b(?:instead|comparison|alternative\w*|variant|(?:modif|extend|generali[sz])\w+|"
+    "another model": r"\b(?:instead|comparison|alternative\w*|variant|"
+    r"(?:modif|extend|generali[sz])\w+|"
     r"(?:another|different|other|simpler|new) (?:model|system|equation|process))\b",
     "long times": r"stationary|long|eventually|large times?|settles|converges|tends",
     "approximating": r"\bapproximat|\bclos(?:ure|e the|ing the)",
@@ -74,13 +76,15 @@ APPROXIMATIONS = {
     r"fluctuations|(?:co)?variances?)|deterministic (?:approximation|closure)",
     "normal": r"(?<!log-)(?<!log )\b(?:normal|gaussian) (?:moment[- ])?(?:closure|approx|assum)|"
     r"third (?:cumulants?|central moments?) (?:to |is |are |equal to )*(?:zero|vanish|neglect)|"
-    r"(?:neglect|ignor|drop)\w* (?:the |all )?third[- ](?:order )?(?:cumulant|central)|cumulant neglect",
+    r"(?:neglect|ignor|drop)\w* (?:the |all )?third[- ](?:order )?(?:cumulant|central)|"
+    r"cumulant neglect",
     "log-normal": r"\blog-? ?normal",
     "poisson": r"\bpoisson (?:moment[- ])?(?:closure|approx)",
     "gamma": r"\bgamma (?:moment[- ])?(?:closure|approx)",
     "derivative-matching": r"\bderivative[- ]matching",
     "linearisation": r"\blineari[sz]|to (?:first|linear) order|linear (?:terms|approximation)|"
-    r"(?:neglect|ignor|drop|discard)\w* (?:the |all )?(?:quadratic|non-?linear|(?:second|higher)[- ]order)",
+    r"(?:neglect|ignor|drop|discard)\w* (?:the |all )?"
+    r"(?:quadratic|non-?linear|(?:second|higher)[- ]order)",
 }
 
 

@@ -190,13 +190,9 @@ def _arguments(
     if len(items) == 1 and items[0].key == "t":
         return [], TIME
     is_a_variable = d.is_implicit and not d.value.has(Mean) and w.key() not in model_names(r.model)
-    if (
-        is_a_variable
-        and len(items) == 1
-        and (items[0].key in ("0", "\\infty") or "t" in items[0].letters)
-    ):
-        if (time := time_in(r, items[0])) is not None:
-            return [], time
+    may_be_time = len(items) == 1 and (items[0].key in ("0", "\\infty") or "t" in items[0].letters)
+    if is_a_variable and may_be_time and (time := time_in(r, items[0])) is not None:
+        return [], time
     named = len(items) == 1 and written(items[0]).key() in r.scope.definitions
     if named and isinstance(r.value(items[0]), sympy.Tuple):
         return items, None

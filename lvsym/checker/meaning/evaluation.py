@@ -188,7 +188,7 @@ class Evaluation(Reading):
     def _at_arguments(
         self, by: operators.Derivation, operand: Node, value: Any, rest: Sequence[Node]
     ) -> tuple[Any, int]:
-        """Read the bracket in ``\\frac{\\partial G}{\\partial z}(1, t)`` as the arguments of ``G``."""
+        """Read the bracket in ``\\frac{dG}{dz}(1, t)`` as the arguments of ``G``."""
         if len(factors := operand.parts("product")) == 2:
             return self._at_written_point(by, factors, self.value(operand)), 1
         call, w = arguments_after(rest), written(operand)

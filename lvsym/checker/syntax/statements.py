@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 from lvsym.checker.syntax.brackets import LAYOUT, closing_of, outermost, paired
 from lvsym.checker.syntax.tokens import Token, Unreadable, renamed, scan
@@ -12,7 +13,8 @@ _OPERATORS = ("REL", "SIGN", "TIMES", "SLASH")
 _BREAKS = (*LAYOUT, "SEP", "STOP", "TEXT", "JOINT", "COLON")
 _JOINTS = {
     "iff": r"if and only if|iff|i\.e\.|that is",
-    "if": r"(?:valid |only )?(?:for|if|when|whenever|provided|as|at)(?: all| every| each| any| that)?",
+    "if": r"(?:valid |only )?(?:for|if|when|whenever|provided|as|at)"
+    r"(?: all| every| each| any| that)?",
     "where": r"where|with",
     "implies": r"so|hence|thus|therefore|then|whence|giving|gives|so that|and so|which gives",
     "or": r"or",
@@ -144,7 +146,7 @@ def _continues(before: list[Token], run: list[Token], after: list[Token]) -> boo
     row = row[: next((k for k, t in enumerate(row) if t.kind in ("ROW", "GAP", "TEXT")), None)]
     kinds = [token.kind for token in row]
     if after[0].kind == "SIGN":
-        aligned = any(pair == ("AMP", "REL") for pair in zip(kinds, kinds[1:], strict=False))
+        aligned = any(pair == ("AMP", "REL") for pair in pairwise(kinds))
         fresh_row = run[-1].kind == "ROW" and before[-1].kind != "REL" and "REL" in kinds
         return not (aligned or fresh_row) or all(token.kind != "REL" for token in before)
     return all(token.kind == "AMP" for token in run) and "REL" not in kinds and after[0].text != "("

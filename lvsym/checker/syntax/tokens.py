@@ -189,9 +189,12 @@ class _Scanner:
             for k, token in enumerate(inner)
         ]
         if len(inner) == 2 and inner[0].text == "*" and inner[1].kind == "NUMBER":
-            return [mark, *self.braced([replace(inner[0], kind="LETTER")]), mark] + self.braced(
-                inner[1:]
-            )
+            return [
+                mark,
+                *self.braced([replace(inner[0], kind="LETTER")]),
+                mark,
+                *self.braced(inner[1:]),
+            ]
         return [mark, *self.braced(inner)] if inner else []
 
     def command(self, name: str, first: int) -> list[Token]:

@@ -1,6 +1,6 @@
 """The tree of an expression, built by the grammar."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 from importlib.resources import files
@@ -47,7 +47,7 @@ class Node:
         return self.args[0].parts("list")
 
 
-def product(factors: tuple[Node, ...] | list[Node]) -> Node:
+def product(factors: Sequence[Node]) -> Node:
     if len(factors) == 1:
         return factors[0]
     return Node("product", "", tuple(factors), factors[0].start, factors[-1].end)

@@ -85,12 +85,17 @@ SIMPLE = {
 
 THIN_SPACES = frozenset(["~", "\\ ", "\\;", "\\:", "\\>", "\\enspace", "\\\n"])
 IGNORED = frozenset(
-    ["\\,", "\\!", "\\/", "\\-"]
-    + _commands(
-        "displaystyle textstyle scriptstyle limits nolimits nonumber notag thinspace allowbreak "
-        "big Big bigg Bigg bigm Bigm biggm middle qty mathstrut strut displaybreak relax small "
-        "qedhere checkmark qed square blacksquare it mit negthinspace medspace"
-    )
+    [
+        "\\,",
+        "\\!",
+        "\\/",
+        "\\-",
+        *_commands(
+            "displaystyle textstyle scriptstyle limits nolimits nonumber notag thinspace allowbreak "
+            "big Big bigg Bigg bigm Bigm biggm middle qty mathstrut strut displaybreak relax small "
+            "qedhere checkmark qed square blacksquare it mit negthinspace medspace"
+        ),
+    ]
 )
 SIZED_OPENING = frozenset(_commands("left bigl Bigl biggl Biggl mleft"))
 SIZED_CLOSING = frozenset(_commands("right bigr Bigr biggr Biggr mright"))
