@@ -56,7 +56,8 @@ def by_quadratic_form(about: AboutRest, change: Expr) -> Descent | None:
     conditions = [about.when_positive(c) for c in linear.values()]
     blocks = [b for b in form.connected_components() if any(form.extract(b, b))]
     for block in map(sorted, blocks):
-        if len(block) > _LARGEST_BLOCK or S.false in conditions:
+        varies = form.extract(block, block).has(*about.species)
+        if len(block) > (2 if varies else _LARGEST_BLOCK) or S.false in conditions:
             return None
         if len(block) == 1 and about.signs(entry := form[block[0], block[0]]) == {0, 1}:
             # A fourth power serves as well as a square.

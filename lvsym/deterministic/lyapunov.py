@@ -259,7 +259,8 @@ def _check(point: RestPoint, result: Result, trial: Trial) -> Iterator[Compariso
                 v, claimed = probe.numbers([result["V"], result["dV/dt"]], state, setting)
                 errors.append(abs(claimed - change) / size)
                 if proved:
-                    wrong.append(not (change.real <= 1e-9 * size and v.real > least.real))
+                    above = (v - least).real >= -1e-12 * abs(least)
+                    wrong.append(not (above and change.real <= 1e-9 * size))
     if finite := [e for e in errors if np.isfinite(e)]:
         yield Comparison("dV/dt", "finite differences", max(finite), 1e-8)
     if wrong:

@@ -108,8 +108,8 @@ def survey(model: Model) -> Survey:
             return _in_every_colony(model.layout)
         if len(model.species) > _MOST_UNLIKE:
             raise NotApplicable(
-                "it needs equilibria in closed form, and these colonies differ; "
-                "'modes' gives numbers"
+                "it needs equilibria in closed form, and these colonies differ or share a "
+                "conserved total; 'stability' gives numbers"
             )
     free = reduction(model).free
     pairs = zip(free, reduced_sides(model), strict=True)
