@@ -19,7 +19,7 @@ def both_ways(report: Report) -> None:
     report.heading("5.1 to 5.20: equal rates both ways")
     general = report.load("general.lv")
     report.show(lvsym.ode(general))
-    modes = report.show(lvsym.modes(general, at="origin"))
+    modes = report.show(lvsym.modes(general))
     report.value("5.12, s = (C1 + C4)/2 + r1", modes["eigenvalues"][0])
     report.value("5.20, s = (C1 + C4 - theta)/2 + r2", modes["eigenvalues"][2])
 

@@ -18,12 +18,12 @@ def interval(report: Report) -> None:
 def turing(report: Report) -> None:
     report.heading("8.14 to 8.18: the conditions of Segel and Jackson")
     model = report.load("linear.lv")
-    result = report.show(lvsym.turing(model, at="origin"))
+    result = report.show(lvsym.turing(model))
     names = ["critical ratio", "q_-", "q_+", "q_c"]
     report.table("The example", names, [[result[name].subs(model.values) for name in names]], 10)
     report.value("Growth at q = 7/16", result.lambdify("s_+")(q=7 / 16))
     with report.picture("The dispersion relation of the example") as ax:
-        lvsym.plot.dispersion(model, at="origin", ax=ax)
+        lvsym.plot.dispersion(model, ax=ax)
 
     decay = {model["a11"]: -1, model["a12"]: 0, model["a21"]: 0, model["a22"]: -1}
     report.value("8.18: A = -I meets 8.16, with a11 a22 = 1", bool(result["stable"].subs(decay)))
