@@ -166,12 +166,14 @@ def _closed_form(page: Page, parts: Split, alone: MatrixBase, mode: MatrixBase) 
         _colonies(page, parts, entries)
     if parts.graph.is_row and letters.sizes:
         _any_size(page, parts, letters, entries)
-    # What follows from formulas too long to display is built only when it is asked for.
-    if page.complete:
+    # What follows from long formulas is built only when it is asked for.
+    if page.complete or len(species) <= 2:
         show_limits(page, parts, kappa, entries)
+    if page.complete:
         show_lowering(page, parts, kappa, entries, facts)
     if not (page.complete and few) and len(page.model.species) <= _MOST_TABULATED:
         with suppress(NotApplicable):
+            require_values(page.model)
             numbers = covariance_by_modes(page.model, parts)
             page.say("At the model's values the equilibrium and the variances are")
             _table(page, *numbers)

@@ -51,6 +51,9 @@ def test_both_species_may_migrate():
     expected = "10220/69 148375/828 -35875/414 820/69 10325/828 -5525/414".split()
     found = [exactly(result[name], model, eta=5, nu=10) for name in NAMES]
     assert found == list(map(Rational, expected))
+    for eta, lowers in [(5, True), (1000, False)]:
+        fall = exactly(result["A[P,P]"] - result["Var[P_1]"], model, eta=eta, nu=10)
+        assert bool(exactly(result["lowers[P]"], model, eta=eta, nu=10)) == lowers == (fall > 0)
 
 
 def test_the_limits_are_those_of_the_variance_itself(pair):
@@ -117,6 +120,13 @@ def test_three_species_on_a_ring():
     assert numbers(result["Cov[R_1,P_2]"], model) == pytest.approx(
         covariance(model, [50, 10, 6])[0, 5]
     )
+
+
+def test_three_species_have_a_limit_of_fast_migration():
+    model = lvsym.colonies(lvsym.parse(FOOD_CHAIN), "pair", migration={"C": 10**7})
+    result = derive("linear_noise", model)
+    found = numbers((result["A[R,R]"] + result["fast[R,R]"]) / 2, model)
+    assert found == pytest.approx(numbers(result["Var[R_1]"], model), rel=1e-5)
 
 
 def test_migration_that_depends_on_density():
