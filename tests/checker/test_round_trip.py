@@ -102,8 +102,8 @@ def test_a_damaged_directive_leaves_its_equations_undecided(directive):
 def tampered(notes, draws):
     """Return the notes with each right side changed in value, and the labels of those changed.
 
-    A side ``f`` becomes ``2 f + 1``, ``f + 1`` or ``1 - f``, and ``a > b`` is turned round; so each is
-    false by construction, unless ``f`` is -1 or 1/2.
+    A side ``f`` becomes ``2 f + 1``, ``f + 1`` or ``1 - f``, and ``a > b`` is turned round.
+    So each is false by construction, unless ``f`` is -1 or 1/2.
     """
     labels = []
 

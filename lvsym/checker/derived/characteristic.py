@@ -62,7 +62,7 @@ def _same_roots(q: Question, stated: Expr, answer: Answer, s: Symbol) -> Finding
     if found.verdict != "refuted":
         return found
     scaled = [
-        true.mapped(f"that in the unit of time {lag}", lambda e, lag=lag: e.xreplace({s: s / lag}))
+        Value(f"that in the unit of time {lag}", true.value.xreplace({s: s / lag}), true.facts)
         for lag in lags(q.model)
     ]
     doubts = [f"it is {rival.name}" for rival in (*answer.rivals, *scaled) if against(rival).holds]

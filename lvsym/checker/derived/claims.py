@@ -119,7 +119,7 @@ def _definition(q: Question, value: Value | None) -> dict[str, Definition]:
     if (name := name_of(q.r.scope, left, q.r.sides[1:])) is None:
         return {}
     true = None if value is None or value.value.has(Float) else value.value
-    if true is not None and powers:
+    if true is not None and powers and powers[0]:
         true = true ** (S.One / q.r.scalar(powers[0]))
     if has_two_signs(q.r.sides[1:]) and not has_two_signs([q.left]):
         true = None

@@ -72,7 +72,7 @@ def _at_the_stated_start(q: Question, infected: list[str]) -> Value | None:
     starts = {
         x: start
         for x in q.model.species
-        for start in (general_start(x), q.model.initial.get(x))
+        for start in (general_start(x), q.model.initial.get(x, S.Zero))
         if start in symbols - set(q.model.totals) and x.name not in infected
     }
     if not starts:
@@ -105,7 +105,8 @@ def _infected(model: Model) -> list[str]:
 
 def _closed_groups(model: Model) -> Iterator[tuple[Symbol, ...]]:
     """Yield the least sets of species that stay absent once they are all absent."""
-    sides, found = dict(zip(model.species, model.right_sides, strict=True)), []
+    sides = dict(zip(model.species, model.right_sides, strict=True))
+    found: list[tuple[Symbol, ...]] = []
     species = model.species if len(model.species) <= _MOST_SPECIES else ()
     for size in range(1, len(species) + 1):
         for group in combinations(species, size):

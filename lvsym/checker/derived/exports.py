@@ -262,7 +262,7 @@ def _edited(
 
 def _has_tied_symbols(section: Section, equation: Equation, sides: Tuple) -> bool:
     """Whether a witness would be free to choose values that the model ties to one another."""
-    if _is_ordinary(section, equation) and sides.has(*_OPAQUE):
+    if _is_ordinary(section, equation) and sides.has(AppliedUndef, Statistic):
         return True
     stars = stars_in(section.model, sides)
     is_implicit = any(e.left is None and e.right.has(Eq) for e in section.equations)

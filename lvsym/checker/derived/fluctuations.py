@@ -75,15 +75,17 @@ def spectral_peak(q: Question) -> Answer | None:
 
 def variation(q: Question) -> Answer | None:
     """The coefficient of variation ``SD/E``, or the Fano factor ``Var/E``, in the long run."""
-    if (
-        q.stated is None
-        or q.stated.xreplace(dict.fromkeys(q.stated.atoms(Mean), S.One)).has(TIME)
-        or [n.key for n in q.arguments] == ["t"]
-    ):
+    at_rest = q.r.scope.stationary or q.hints("stationary")
+    if q.stated is None or [node.key for node in q.arguments] == ["t"]:
+        return None
+    means = q.stated.atoms(Mean)
+    if (means and not at_rest) or q.stated.xreplace(dict.fromkeys(means, S.One)).has(TIME):
+        return None
+    if any(not mean.f.is_Symbol for mean in means):
         return None
     require_jumps(q.r)
     inside = counted_species(q.r, written(q.arguments[0]).key()) if len(q.arguments) == 1 else None
-    if q.arguments and (inside is None or not q.hints("stationary")):
+    if q.arguments and (inside is None or not at_rest):
         return None
     free = reduction(q.model).free
     x, is_fano = (
@@ -100,7 +102,9 @@ def variation(q: Question) -> Answer | None:
             )
         means = (Mean(count(y), time) for y in q.model.species for time in (TIME, oo))
         letters = {str(mean): result.get(f"{mean.f}*", mean) for mean in means}
-        return Answer([found], doubt=unnamed(q, result), letters=letters)
+        is_at_rest = at_rest or q.hints(LINEAR_NOISE)
+        doubt = unnamed(q, result) if is_at_rest else "it may not be meant in the long run"
+        return Answer([found], doubt=doubt, letters=letters)
 
     return at_each_point(q, at_point)
 

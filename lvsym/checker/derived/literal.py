@@ -183,10 +183,11 @@ class Literal:
             return None
         is_integral = kind is sympy.Integral
         body = factors[1:-2] if is_integral else factors[1:]
-        if not (body and head.sub and head.powers and (is_integral or head.sub.text == "=")):
+        last = head.powers[0] if head.powers else None
+        if not (body and head.sub and last and (is_integral or head.sub.text == "=")):
             raise Unclear("the limits of a sum or an integral are not understood")
         first = (factors[-1], head.sub) if is_integral else head.sub.args
-        f, index, *ends = map(self._evaluated, (product(body), *first, head.powers[0]))
+        f, index, *ends = map(self._evaluated, (product(body), *first, last))
         if not (index.is_Symbol and all(isinstance(e, Expr) for e in (f, *ends))):
             raise Unclear("a sum or an integral is not understood")
         value = kind(f, (index, *ends))

@@ -2,7 +2,7 @@
 
 from sympy import Symbol, pi
 
-from lvsym.checker.derived.question import Answer, Question, value_of
+from lvsym.checker.derived.question import Answer, Question, Value, value_of
 from lvsym.checker.derived.roots import free_letters
 from lvsym.checker.meaning.reading import Unclear
 from lvsym.model.layout import Colonies
@@ -48,7 +48,7 @@ def phase_between_colonies(q: Question) -> Answer | None:
         v.mapped(v.name, lambda phi: side * phi) for v in (*found.values, *found.rivals)
     )
     rivals.append(first.mapped(f"the {word} of colony 1", lambda phi: -phi))
-    rivals += [first.mapped("that, a turn apart", lambda phi, k=k: phi + k * pi) for k in (2, -2)]
+    rivals += [Value("that, a turn apart", first.value + k * pi, first.facts) for k in (2, -2)]
     return found._replace(values=[first], rivals=rivals)
 
 

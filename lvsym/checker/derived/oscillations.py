@@ -62,7 +62,7 @@ def _angular(q: Question, at: dict[str, str]) -> Answer:
     damped = [
         _real(v) for v in values_of(result, "omega" + _MODE, "the frequency of small oscillations")
     ]
-    rivals = []
+    rivals: list[Value] = []
     if "damping" in result and result["damping"] != 0:
         natural = value_of(result, "damping", "the natural frequency, without damping")
         natural = _real(

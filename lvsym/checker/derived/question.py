@@ -199,7 +199,8 @@ def at_each_point(q: Question, answer: Callable[[dict[str, str]], Answer]) -> An
 
         return found._replace(values=placed(found.values), rivals=placed(found.rivals))
 
-    found, others = at(meant), []
+    found = at(meant)
+    others: list[Value] = []
     for point in () if is_named else (each for each in points if each != meant):
         try:
             others += at(point).values

@@ -1,5 +1,6 @@
 """Sentences as people write them. The true formulas are the textbook's, worked by hand."""
 
+# ruff: noqa: E501
 from functools import cache
 
 import pytest
@@ -34,6 +35,7 @@ OWN = {
     "ring": "x' = r*x*(1 - x/K)\nlayout ring 6\nmigrate x: nu",
     "islands": "-> n; k\nn -> ; g*n\nn -> 2 n; b*n\nassume g > b\nlayout pair\nmigrate n: m",
     "crowded": "n -> 2 n; b*n\nn -> ; d*n^2\nn = 3\nb = 2; d = 1",
+    "downstream": "x' = a*x - b*x*y\ny' = c*x*y - m*y\nlayout pair\nmigrate y: nu, 0",
     "deaths": "n -> ; mu*n\nn = 3",
 }
 
@@ -118,11 +120,22 @@ EXACT = [
     ("immigration-death", "The power spectrum is", r"S(\omega) = \frac{2\nu}{\omega^2 + \mu^2}", r"S(\omega) = \frac{2\nu}{\omega^2 + \mu}"),
     ("immigration-death", "In the steady state the coefficient of variation is", r"\mathrm{CV} = \sqrt{\mu/\nu}", r"\mathrm{CV} = \mu/\nu"),
     ("gene-expression", "The stationary Fano factor of $P$ is", r"F = 1 + \frac{k_p}{\gamma_m + \gamma_p}", r"F = 1 + \frac{k_p}{\gamma_m}"),
+    ("seir", "The basic reproduction number is", r"R_0 = \frac{\beta S^* \sigma}{(\sigma+\mu)(\gamma+\mu)}", r"R_0 = \frac{\beta S^*}{\gamma+\mu}"),
+    ("rosenzweig-macarthur", "A Hopf bifurcation occurs when", r"H^* = (K - D)/2", r"H^* = K - D"),
+    ("hutchinson", "At the critical delay the period is", r"P = 4T", r"P = 2T"),
+    ("brusselator", "The stability condition is therefore", r"b < 1 + a^2", r"b < 2 + a^2"),
+    ("birth-death", "The probability of extinction is", r"q = \begin{cases} 1 & \lambda \le \mu \\ (\mu/\lambda)^{n_0} & \lambda > \mu \end{cases}", r"q = \begin{cases} 1 & \lambda \le \mu \\ (\mu/\lambda)^{2n_0} & \lambda > \mu \end{cases}"),
+    ("pattern", "The growth rates are", r"\lambda_\pm(k) = \frac12\left(b-1-a^2-(1+d)k^2 \pm \sqrt{(b-1+a^2+(d-1)k^2)^2 - 4a^2b}\right)", r"\lambda_\pm(k) = \frac12\left(b-1-a^2-(1+d)k^2 \pm \sqrt{(b-1+a^2+(d-1)k^2)^2 + 4a^2b}\right)"),
+    ("downstream", "The predators of colony 2 lag behind those of colony 1 by", r"\delta = \arctan(2\sqrt{a/(m+\nu)})", r"\delta = \arctan(\sqrt{a/(m+\nu)})"),
+    ("downstream", "The amplitude ratio is", r"A = \sqrt{\frac{m+\nu}{4a+m+\nu}}", r"A = \sqrt{\frac{m+\nu}{a+m+\nu}}"),
+    ("ring", "With spacing $h$ the diffusion coefficient is", r"D = \nu h^2", r"D = \nu h"),
 ]
 APPROXIMATE = [
     ("birth-death", "The diffusion approximation is", r"dn = (\lambda - \mu)n\,dt + \sqrt{(\lambda + \mu)n}\,dW", r"dn = (\lambda - \mu)n\,dt + \sqrt{(\lambda - \mu)n}\,dW"),
     ("sir", "The Langevin equations are", r"\begin{cases} dS = -\frac{\beta S I}{N} dt - \sqrt{\beta S I/N}\,dW_1 \\ dI = (\beta S I/N - \gamma I)dt + \sqrt{\beta S I/N}\,dW_1 - \sqrt{\gamma I}\,dW_2 \end{cases}", r"\begin{cases} dS = -\frac{\beta S I}{N} dt + \sqrt{\beta S I/N}\,dW_1 \\ dI = (\beta S I/N - \gamma I)dt + \sqrt{\beta S I/N}\,dW_1 - \sqrt{\gamma I}\,dW_2 \end{cases}"),
     (VGW, "By the linear noise approximation the coefficient of variation obeys", r"\mathrm{CV}_H^2 \approx \frac{\alpha(H^* + P^*)}{c {H^*}^2}", r"\mathrm{CV}_H^2 \approx \frac{\alpha P^*}{c {H^*}^2}"),
+    ("sis", "By linear noise the spectrum of the infectious is", r"S_I(\omega) = \frac{2\gamma N(1 - \gamma/\beta)}{\omega^2 + (\beta - \gamma)^2}", r"S_I(\omega) = \frac{2\gamma N}{\omega^2 + (\beta - \gamma)^2}"),
+    (VGW, "The spectrum of $H$ has its peak at", r"\omega^2 = H^*\sqrt{\alpha\beta(\alpha\beta(H^* + P^*)^2 - c^2 {H^*}^2)} - \alpha\beta {H^*}^2", r"\omega^2 = \alpha\beta {H^*}^2"),
     ("crowded", "Under the quasi-stationary law", r"\langle n \rangle = 1.87", r"\langle n \rangle = 2.71"),
 ]
 #: Sentences that must not be refuted, with the verdicts that they may get.
@@ -139,7 +152,7 @@ DOUBTFUL = [
     (VGW, "We write", r"R_0 = \frac{\beta\lambda}{c\mu}", "proved definition"),
     ("sir", "The mean infectious period is", r"T = 1/\gamma", "definition"),
     ("sir", "The total rate of infection is", r"r = \beta S I/N", "definition"),
-    ("sir", "The effective reproduction number is", r"R_e = \frac{\beta S}{\gamma N}", "definition"),
+    ("sir", "The effective reproduction number is", r"\rho = \frac{\beta S}{\gamma N}", "definition"),
     ("sis", "Early on, the probability of extinction is", r"q = \gamma/\beta", "undecided"),
     ("malaria", "The basic reproduction number is", r"R_0 = \frac{a^2 b c m}{r g}", "undecided"),
     ("birth-death", "If $\\lambda > \\mu$ the extinction probability is", r"q = \mu/\lambda", "undecided"),
@@ -150,6 +163,9 @@ DOUBTFUL = [
     ("brusselator", "The limit cycle is stable if", r"b > 1 + a^2", "condition"),
     ("brusselator", "The equilibrium is stable if @ and $b < 1 + a^2$.", r"a^2 < 5", "condition"),
     ("brusselator", "The determinant is positive if and only if", r"a > 0", "proved condition"),
+    ("birth-death", "The extinction probability satisfies", r"q = \frac{\mu + \lambda q^2}{\lambda + \mu}", "condition definition undecided"),
+    ("birth-death", "Births have the rate @ and the total rate is $W$.", r"r_1 = \lambda n", "definition"),
+    ("immigration-death", "The coefficient of variation is", r"\mathrm{CV}^2 = 1/\langle n \rangle", "undecided"),
     ("logistic-map", "The two-cycle is stable if and only if", r"3 < r < 1 + \sqrt{6}", "condition"),
 ]
 # fmt: on
@@ -180,3 +196,8 @@ def test_a_refuted_name_keeps_its_true_value():
     Therefore \[ \omega^2 = \alpha\gamma . \]"""
     verdicts = lvsym.verify(notes, model=model("lotka-volterra"))
     assert [each.verdict for each in verdicts] == ["refuted", "proved"]
+
+
+def test_the_directive_claim_insists_on_the_first_reading():
+    sentence = "The frequency of small oscillations is\n% lvsym: claim"
+    assert judged("lotka-volterra", sentence, r"f = \sqrt{\alpha\gamma}").verdict == "refuted"
