@@ -43,7 +43,7 @@ def kinds(model, notes):
         (CENTRE, r"\operatorname{Var} X + \operatorname{Var} Y = 4 V t", "refuted"),
         (
             CENTRE,
-            r"Linear noise gives \[ \text{Var}(X) + \text{Var}(Y) = 4 V t \]",
+            r"By linear noise \[ Var(X) + Var(Y) = 4 V t \]",
             "approximation",
         ),
         (CELLS, r"In the stationary state \[ \langle n \rangle = \lambda/\mu \]", "undecided"),
@@ -92,9 +92,8 @@ def test_a_directive_settles_an_equation(model, directive, equation, before, aft
 
 def test_skip_and_claim_last_for_one_display_and_assume_until_its_end():
     one = "\\[ \\dot x = r x (1 - x) \\]\n"
-    notes = (
-        f"% lvsym: skip\n{one}% lvsym: begin\n% lvsym: assume K = 1\n{one}{one}% lvsym: end\n{one}"
-    )
+    steps = ["% lvsym: skip\n", one, "% lvsym: begin\n% lvsym: assume K = 1\n", one, one]
+    notes = "".join([*steps, "% lvsym: end\n", one])
     assert kinds(LOGISTIC, notes) == ["proved", "proved", "refuted"]
 
 

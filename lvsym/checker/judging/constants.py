@@ -10,6 +10,7 @@ from lvsym.checker.judging.definitions import CONSTANTS
 from lvsym.checker.judging.equality import equal
 from lvsym.checker.judging.finding import Finding
 from lvsym.checker.judging.ground import ground_of, solved_for
+from lvsym.checker.judging.taylor import indices_of
 from lvsym.checker.meaning.averages import Mean
 from lvsym.checker.meaning.motion import labels_states, moving_species, partial
 from lvsym.checker.meaning.reading import Reading, Unclear, is_scalar
@@ -77,6 +78,8 @@ def up_to_a_constant(r: Reading, left: Any, right: Any) -> Finding | None:
         if any(side.has(Primitive) for side in sides) or (timed and not r.model.species):
             raise Unclear("this integral is not understood")
         return replace(equal(r, *sides), truth=None).read_as("after differentiating both sides")
+    if len(open_) == 1 and labels_states(gap) and not ground.leaves(gap):
+        return _normalising(r, gap, open_[0])
     if len(open_) != 1 or not ground.leaves(gap) or "rate" in r.met or labels_states(gap):
         return None
     (constant,) = open_
@@ -98,3 +101,17 @@ def up_to_a_constant(r: Reading, left: Any, right: Any) -> Finding | None:
             reason=f"what it gives for {constant} changes with time, at the rate on the left",
         )
     return finding.read_as(f"with {constant} constant along the motion")
+
+
+def _normalising(r: Reading, gap: Expr, constant: Expr) -> Finding | None:
+    """In ``pi_n = C f(n)``, what it gives for ``C`` must be the same at the next state."""
+    indices, value = indices_of(ground_of(r, [gap]), gap), solved_for(gap, constant)
+    if len(indices) != 1 or value is None:
+        return None
+    (n,) = indices
+    finding = replace(equal(r, value.xreplace({n: n + 1}), value), truth=None)
+    if finding.verdict == "refuted":
+        finding = replace(
+            finding, reason=f"it gives {constant} different values at {n} + 1 and {n}"
+        )
+    return finding.read_as(f"with {constant} a constant")

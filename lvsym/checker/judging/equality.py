@@ -119,8 +119,17 @@ def _at_rest_point(
     if ground.vanishes(exactly(left - right)) or _follows_from(point, exactly(left - right)):
         return proved(_BY_ALGEBRA, named(point))
     if point.implicit and (left - right).has(*point.unknowns):
-        return undecided("the equilibrium has no closed form, and its equations do not give this")
+        return _at_an_implicit_point(ground, left, right, point)
     return _without_stars(r, ground, left, right).read_as(named(point))
+
+
+def _at_an_implicit_point(ground: Ground, left: Expr, right: Expr, point: RestPoint) -> Finding:
+    """A witness chooses the coordinates, and solves the point's equations for parameters."""
+    resting = ground.assuming(*(Eq(e, 0, evaluate=False) for e in point.implicit))
+    is_static = not (ground.leaves(left - right) or (left - right).has(Decimal, Mean))
+    if is_static and (witness := at_a_state(resting, left, right)):
+        return replace(witness.refutation(), truth=left).read_as("at a positive equilibrium")
+    return undecided("the equilibrium has no closed form, and its equations do not give this")
 
 
 def _follows_from(point: RestPoint, gap: Expr) -> bool:
@@ -212,6 +221,8 @@ def _in_time(r: Reading, ground: Ground, left: Expr, right: Expr) -> Finding:
         a, b = (with_solutions(ground, side, derive=True) for side in (left, right))
         if ground.from_start.vanishes(exactly(a - b)):
             return proved("it follows from the exact solution", _from_the_start(ground))
+        if a - b != gap and (proof := proof_in_time(ground, exactly(a - b))):
+            return proved(proof, _from_the_start(ground))
         witness = None if ground.leaves(a - b) else at_a_state(ground.from_start, a, b)
     if witness is None:
         return _neither(gap)
@@ -242,8 +253,11 @@ def _remember(r: Reading, ground: Ground, gap: Expr) -> None:
     """Keep a solution for later use, unless it holds only in a special case."""
     leaves, indices = ground.leaves(gap), indices_of(ground, gap).keys()
     is_special = any(e.free_symbols & indices or isinstance(e, Eq) for e in r.scope.assumptions)
-    value = solved_for(gap, leaves[0]) if len(leaves) == 1 else None
-    if value is not None and not (ground.flow or is_special):
+    if not leaves or ground.flow or is_special:
+        return
+    if len(leaves) > 1:
+        r.solved.append(Solution(ground.model, ground.start, gap, S.Zero))
+    elif (value := solved_for(gap, leaves[0])) is not None:
         r.solved.append(Solution(ground.model, ground.start, leaves[0], value))
 
 

@@ -14,6 +14,7 @@ from lvsym.checker.judging.laws import solves_master_equation
 from lvsym.checker.judging.taylor import indices_of, is_smooth_at_start
 from lvsym.checker.meaning.averages import Mean, counts_in, parts_of
 from lvsym.checker.meaning.motion import Gradient, Later, at_start, labels_states, next_value
+from lvsym.checker.meaning.points import eliminated
 from lvsym.checker.meaning.states import span
 from lvsym.model.core import TIME, Delay
 from lvsym.stochastic.generator import has_affine_rates
@@ -33,6 +34,8 @@ def proof_in_time(ground: Ground, gap: Expr) -> str:
     whole, gap = gap, ground.reduced(gap)
     if not ground.leaves(gap) or any(e.has(Delay) for e in ground.model.expressions):
         return ""
+    if _follows_from_a_relation(ground, whole):
+        return "it follows from a relation that was proved above"
     general = bool(indices_of(ground, gap))
     if not general and any(_is_invariant(ground, e) for e in dict.fromkeys([whole, gap])):
         return "it holds at the start, and the motion, which is unique, preserves it"
@@ -50,6 +53,18 @@ def proof_in_time(ground: Ground, gap: Expr) -> str:
     if solves_generating_equation(ground, leaf, formula) and _starts_right(ground, leaf - formula):
         return "it solves the equation of the generating function, and has the right start"
     return ""
+
+
+def _follows_from_a_relation(ground: Ground, gap: Expr) -> bool:
+    for known in ground.solutions:
+        if known.value == 0 and (known.model, known.start) == (ground.model, ground.start):
+            zero, leaves = known.leaf, ground.leaves(known.leaf)
+            others = eliminated(ground.model, leaves) if not zero.has(Mean) else {}
+            values = {leaf: solved_for(zero, leaf) for leaf in leaves}
+            rules = ({leaf: value} for leaf, value in values.items() if value is not None)
+            if any(ground.vanishes(gap.xreplace(others).xreplace(rule)) for rule in rules):
+                return True
+    return False
 
 
 def _starts_right(ground: Ground, gap: Expr) -> bool:

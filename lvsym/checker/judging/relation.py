@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from sympy import Expr, Tuple, oo
+from sympy import Expr, S, Tuple, oo
 
 from lvsym.checker.judging import constants
 from lvsym.checker.judging.context import Context
@@ -37,6 +37,8 @@ class Relation:
     limit: Sequence[Node] = ()
     #: Whether it is taken at the equilibrium, or under the stationary law.
     resting: bool = False
+    #: Whether it is taken at time zero.
+    starting: bool = False
 
     def values(self, **fields: Any) -> tuple[Evaluation, Any, Any]:
         r, values = self.context.evaluated(self.sides[bool(self.first) :], **self.fields | fields)
@@ -54,6 +56,8 @@ class Relation:
             left, right = (side.xreplace(dict(state)) for side in (left, right))
         if self.resting:
             left, right = (at_rest(r.model, e, labels_states(e)) for e in (left, right))
+        if self.starting:
+            left = at_time(r.model, left, S.Zero, labels_states(left))
         if self.sign == "≈" and is_scalar(right) and right.is_Integer and right != 0:
             right = Decimal(str(abs(right)), positive=True) * (1 if right > 0 else -1)
         return r, *constants.without_remainders(r, left, right)

@@ -1,5 +1,6 @@
 """A relation has failed as it was read. Would it hold in another reading, or by an earlier slip?"""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
@@ -15,8 +16,10 @@ from lvsym.checker.meaning.motion import labels_states, moving_species
 from lvsym.checker.meaning.points import equilibria, stars_in
 from lvsym.checker.meaning.reading import Reading, Unclear, is_scalar
 from lvsym.checker.meaning.scope import Mistake
+from lvsym.model.core import TIME
 
 _MISTAKES_TRIED = 4
+_AT_FIRST = r"(?:(?<!\$ )\bat (?:time )?\$ ?t ?= ?0 ?\$|\binitial(?:ly)?\b|at the start)[^$]{0,30}$"
 
 
 class _Other(NamedTuple):
@@ -64,6 +67,9 @@ def _other_readings(relation: Relation, r: Reading) -> Iterator[_Other]:
             yield _Other("under the stationary law", resting, "% lvsym: stationary")
         elif moving_species(model, left) and r.sentence.says("equilibrium"):
             yield _Other("at the equilibrium", resting, is_as_good=True)
+    is_fixed = not (right.has(Mean, TIME) or moving_species(model, right))
+    if is_fixed and re.search(_AT_FIRST, r.sentence.lead, re.IGNORECASE):
+        yield _Other("at t = 0", replace(relation, starting=True), is_as_good=True)
     if r.point is None and (stars_in(model, left) or stars_in(model, right)):
         for point in equilibria(model):
             is_listed = len(r.scope.listed) > 1 and point in r.scope.listed

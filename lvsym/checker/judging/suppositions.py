@@ -215,7 +215,7 @@ def in_its_sentence(context: Context) -> Context:
 def under_provisos(context: Context, statement: Statement) -> Context:
     relations: list[Basic] = []
     try:
-        for proviso in statement.provisos:
+        for proviso in (*statement.provisos, *_starts_in(statement)):
             if proviso.relations != ("→",) and not (
                 proviso.relations == ("∈",) and "..." not in proviso.sides[-1].letters
             ):
@@ -224,6 +224,19 @@ def under_provisos(context: Context, statement: Statement) -> Context:
     except Unclear as error:
         return replace(context, doubt=context.doubt or error.cause)
     return _assuming(context, [e for e in relations if not e.has(oo)])
+
+
+def _starts_in(statement: Statement) -> list[Statement]:
+    """Return the start on which an average is conditional, as in ``E[X(t) | X(0) = 5]``."""
+    lists = (
+        n for side in statement.sides for n in side.walk() if n.kind == "list" and "|" in n.text
+    )
+    given = (item for node in lists for item in node.args[node.text.split().index("|") + 1 :])
+    starts = {
+        item for item in given if item.text == "=" and item.args[0].key.endswith("group((0))")
+    }
+    is_one = len({item.args[0] for item in starts}) == len(starts)
+    return [Statement(item.args, ("=",)) for item in starts] if is_one else []
 
 
 def _assuming(context: Context, relations: Sequence[Basic]) -> Context:

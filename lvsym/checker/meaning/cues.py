@@ -73,7 +73,8 @@ CUES = {
 APPROXIMATIONS = {
     "linear noise": r"\blinear[- ]noise|\blna\b|system[- ]size expansion|van kampen's expansion",
     "mean-field": r"\bmean[- ]field|(?:neglect|ignor|drop)\w* (?:the |all )?(?:correlations?|"
-    r"fluctuations|(?:co)?variances?)|deterministic (?:approximation|closure)",
+    r"fluctuations|(?:co)?variances?)|deterministic (?:approximation|closure)|"
+    r"\b(?:assum|treat|pretend|suppos|if)[^.]{0,60}\b(?:uncorrelated|independen(?:t|ce))\b(?! of)",
     "normal": r"(?<!log-)(?<!log )\b(?:normal|gaussian) (?:moment[- ])?(?:closure|approx|assum)|"
     r"third (?:cumulants?|central moments?) (?:to |is |are |equal to )*(?:zero|vanish|neglect)|"
     r"(?:neglect|ignor|drop)\w* (?:the |all )?third[- ](?:order )?(?:cumulant|central)|"

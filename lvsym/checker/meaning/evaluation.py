@@ -138,6 +138,9 @@ class Evaluation(Reading):
             return operators.in_space(self, operators.in_space(self, value)), used + 1
         if w.letter in _FUNCTIONS or w.letter in _OF_MATRICES or self._is_gamma(w, rest):
             return self._function(w, self._need(node, rest))
+        if w.letter == "\\CV" and not rest and len(self.model.species) == 1:
+            x = Node("letter", self.model.species[0].name)
+            return arithmetic.raised(self, chances.statistic(self, w.letter, x), w.powers), 1
         if w.letter in _STATISTICS or self._is_expectation(w, rest):
             return self._statistic(w, self._need(node, rest))
         return self._named(w, rest) if w.letter else self._enclosed(w, rest)

@@ -34,7 +34,7 @@ class Definition:
 
 @dataclass(frozen=True)
 class Solution:
-    """The proved value in time of a species or of an expectation."""
+    """The proved value in time of a species, of an expectation, or of a function of several."""
 
     model: Model
     start: Mapping[Symbol, Expr]

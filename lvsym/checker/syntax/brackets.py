@@ -77,7 +77,8 @@ def _arrange(tokens: list[Token], first: int, last: int) -> None:
     after = tokens[last + 1] if last + 1 < len(tokens) else None
     ends = (before and (before.text or before.kind), after and (after.text or after.kind))
     braced = ends in (("\\{", "NULL_CLOSE"), ("NULL_OPEN", "\\{"))
-    related = any(token.kind == "REL" for token in tokens[first:last])
+    inner = tokens[first + 1 : last]
+    related = any(inner[k].kind == "REL" for k in outermost(inner))
     if braced:
         for k in (first - 1, last + 1):
             tokens[k] = replace(tokens[k], kind="DROPPED")

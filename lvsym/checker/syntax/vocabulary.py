@@ -91,9 +91,9 @@ IGNORED = frozenset(
         "\\/",
         "\\-",
         *_commands(
-            "displaystyle textstyle scriptstyle limits nolimits nonumber notag thinspace allowbreak "
+            "displaystyle textstyle scriptstyle limits nolimits nonumber notag thinspace "
             "big Big bigg Bigg bigm Bigm biggm middle qty mathstrut strut displaybreak relax small "
-            "qedhere checkmark qed square blacksquare it mit negthinspace medspace"
+            "allowbreak qedhere checkmark qed square blacksquare it mit negthinspace medspace"
         ),
     ]
 )
