@@ -88,6 +88,7 @@ def linear_solution(model: Model, at: str | Mapping[str, str] | None = None) -> 
     page = Abbreviated(model, "Linearised solution")
     state_point(page, point)
     deviations, starts = _linearise(page, point)
+    numbers: dict[Symbol, Expr] = {}
     if _has_closed_form(matrix, setting):
         irreducible = len(free) == 2 and len(characteristic_factors(matrix, Dummy())[0][0]) == 3
         if irreducible:
@@ -99,7 +100,7 @@ def linear_solution(model: Model, at: str | Mapping[str, str] | None = None) -> 
             _phase_lag(page, matrix, found[0], near)
         _classify(page, found, near, setting)
     elif setting:
-        solution = _in_numbers(page, setting, matrix, starts)
+        solution, numbers = _in_numbers(page, setting, matrix, starts), setting.point
         for u, value in zip(deviations, solution, strict=True):
             page.keep(f"{u}(t)", value)
     else:
@@ -110,7 +111,7 @@ def linear_solution(model: Model, at: str | Mapping[str, str] | None = None) -> 
     whole = {x: star(x) + value for x, value in zip(free, solution, strict=True)}
     whole |= {x: e.xreplace(whole) for x, e in reduction(model).eliminated}
     for x in model.species:
-        page.keep(f"{x}(t)", whole[x])
+        page.keep(f"{x}(t)", whole[x].xreplace(numbers))
     return page.result(partial(check_solution, point, deviations, starts), _APPROXIMATION)
 
 

@@ -110,6 +110,37 @@ def given_values(
     return values
 
 
+def is_numerical(value: Basic, model: Model) -> bool:
+    """Return whether a value was found at the model's values, and so hides its parameters."""
+    in_rates = {s for e in model.expressions for s in e.free_symbols} & {*model.parameters}
+    return value.has(sympy.Float) and in_rates.isdisjoint(value.free_symbols)
+
+
+def mentions_species(named: Mapping[str, Any], model: Model) -> bool:
+    """Return whether a result is about a general state, as opposed to following the start."""
+    built = getattr(named, "maps", [named])[0].values()
+    return any(isinstance(v, Basic) and v.has(*model.species) for v in built)
+
+
+def _refuse_hidden(
+    entries: list[Expr], model: Model, named: Mapping[str, Any], keywords: Mapping[str, Any]
+) -> None:
+    """Raise for a keyword that matters to the value and is not a symbol in it."""
+    for keyword, given in keywords.items():
+        name = keyword if keyword in model else keyword.removesuffix("_")
+        if name not in model or any(e.has(model[name]) for e in entries):
+            continue
+        z = model[name]
+        if z in model.species and not mentions_species(named, model):
+            why, own = "this value has the start put in", model.initial.get(z)
+        elif z in model.parameters and any(is_numerical(e, model) for e in entries):
+            why, own = "this value is a number at the model's values", model.values.get(z)
+        else:
+            continue
+        if own is None or not own.is_number or np.any(np.asarray(given) != float(own)):
+            raise LvsymError(f"{why}; subs({keyword}=...) derives it again for another {z}")
+
+
 def keyword_function(value: Any, model: Model, named: Mapping[str, Any]) -> Callable[..., Any]:
     """Return ``f(**keywords)``, which broadcasts. A matrix or a list takes the last axes.
 
@@ -119,7 +150,7 @@ def keyword_function(value: Any, model: Model, named: Mapping[str, Any]) -> Call
     if isinstance(value, list | tuple | sympy.Tuple):
         shape = (len(value),)
     entries = list(value) if shape else [value]
-    if not all(isinstance(entry, Basic | int | float) for entry in entries):
+    if isinstance(value, bool) or not all(isinstance(e, Basic | int | float) for e in entries):
         raise LvsymError(f"this value is not a formula: {value}")
     entries = [sympy.S(entry) for entry in entries]
     derived = [keyword_name(s) for e in entries for s in e.free_symbols]
@@ -132,6 +163,7 @@ def keyword_function(value: Any, model: Model, named: Mapping[str, Any]) -> Call
             symbols = sorted({s for e in expanded for s in e.free_symbols}, key=str)
             compiled[key] = symbols, _Evaluator(symbols, expanded)
         symbols, evaluator = compiled[key]
+        _refuse_hidden(evaluator.entries, model, named, keywords)
         values = given_values(symbols, model, keywords, derived)
         try:
             arrays = [np.asarray(v, complex if np.iscomplexobj(v) else float) for v in values]

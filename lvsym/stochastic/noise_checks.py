@@ -298,7 +298,7 @@ def check_spectrum(
     for i, x in enumerate(species):
         if f"peak[{x}]" not in result and f"has peak[{x}]" not in result:
             continue
-        has = holds(result.get(f"has peak[{x}]", S.true), {**near.model.values, **near.extra})
+        has = holds(S(result.get(f"has peak[{x}]", True)), {**near.model.values, **near.extra})
         peak = abs(near.value(f"peak[{x}]")) if has else 0.0
         top = spectra(np.array([peak]))[0, i, i].real
         what, against = f"The peak of {x}", "a search over frequencies"

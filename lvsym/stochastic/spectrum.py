@@ -209,7 +209,7 @@ def _peak_in_numbers(
     n, d = (Poly(Add(*(_exact(c) * w**k for k, c in enumerate(p))), w) for p in numbers)
     turning = [root.evalf(30) for root in (n.diff() * d - n * d.diff()).real_roots()]
     best = max([S.Zero, *(r for r in turning if r > 0)], key=lambda r: n.eval(r) / d.eval(r))
-    page.keep(f"has peak[{x}]", S(best > 0))
+    page.keep(f"has peak[{x}]", bool(best > 0))
     if best > 0:
         page.keep(f"peak[{x}]", Float(sqrt(best), 15))
     where = f"frequency {float(sqrt(best)):.6g}" if best > 0 else "frequency zero"

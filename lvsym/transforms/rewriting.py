@@ -1,24 +1,30 @@
 """Applying one change to every value of a result, to give a new result."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping
+from cmath import isfinite
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import replace
 from typing import Any, TypeGuard
 
-from sympy import Basic, Expr, Matrix, MatrixBase, S, Symbol, Tuple
+from sympy import And, Basic, Expr, Matrix, MatrixBase, RootSum, S, Symbol, Tuple
 from sympy.core.function import AppliedUndef
+from sympy.logic.boolalg import Boolean
 
 from lvsym.derivation import Derivation
 from lvsym.errors import LvsymError
 from lvsym.model.core import Model
 from lvsym.model.names import canonical, suggestion
-from lvsym.numeric.functions import keyword_name
-from lvsym.printing.blocks import Equation, listed
+from lvsym.numeric.check import Comparison, compare
+from lvsym.numeric.functions import is_numerical, keyword_name, mentions_species
+from lvsym.printing.blocks import Equation, Relation, listed
 from lvsym.printing.notation import Statistic, plain
 from lvsym.result import Result
 
+_MOST_VALUES = 500
 #: Gives the new value from the old one, or nothing where there is none.
 Change = Callable[[Expr], Expr | None]
+#: Gives the new form of a condition.
+Restate = Callable[[Basic], Basic]
 
 
 def symbol_named(result: Result, name: Any) -> Symbol:
@@ -35,22 +41,57 @@ def symbol_named(result: Result, name: Any) -> Symbol:
     return found[spelled]
 
 
-def page_for(result: Result, title: str) -> Derivation:
+def variable_named(result: Result, name: Any) -> Symbol:
+    """Return a symbol that can vary by itself, as it must for a limit or a derivative."""
+    z, model = symbol_named(result, name), result.model
+    if z in model.definitions or (z in definitions_of(result) and z not in model.parameters):
+        raise LvsymError(f"'{z}' stands for a formula and cannot vary alone; name a parameter")
+    if z in model.species and not mentions_species(result.named, model):
+        raise LvsymError(f"'{z}' is a species; to vary its start, write '{z} = {z}_0' in the model")
+    return z
+
+
+def is_condition(value: Any) -> TypeGuard[Basic]:
+    return isinstance(value, Boolean) and not isinstance(value, Symbol)
+
+
+def facts_of(result: Result) -> list[Basic]:
+    """Return the relations that the result assumes."""
+    parts = (part for premise in result.premises for part in premise.parts if is_condition(part))
+    relations = (r for part in (*result.model.assumptions, *parts) for r in And.make_args(part))
+    return list(dict.fromkeys(r for r in relations if r.is_Relational))
+
+
+def page_for(result: Result, title: str, restate: Restate = S) -> Derivation:
+    """Begin the new page with the old warnings, and with each assumption that still binds."""
     page = Derivation(result.model, title)
     for premise in result.premises:
-        page.assume(*premise.parts)
+        new = {part: restate(part) for part in premise.parts if is_condition(part)}
+        if not new or any(condition != S.true for condition in new.values()):
+            kept = {old: c for old, c in new.items() if c not in (S.true, S.false)}
+            page.assume(*(kept.get(p, p) if is_condition(p) else p for p in premise.parts))
     for warning in result.warnings:
         page.warn(warning)
     return page
 
 
 def definitions_of(result: Result) -> dict[Symbol, Expr]:
-    """Return the symbols to which the result gives one value."""
+    """Return the symbols to which the result gives one value, other than new coordinates."""
     values: dict[Symbol, list[Expr]] = {}
     for step in filter(_gives_symbol, result.steps):
         values.setdefault(step.left, []).append(plain(step.right))
     named = {s: result.named[s.name] for s in values if s.name in result.named}
-    return {s: found[0] for s, found in values.items() if len(found) == 1} | named
+    once = {s: found[0] for s, found in values.items() if len(found) == 1} | named
+    return {s: value for s, value in once.items() if not _is_coordinate(value, result.model)}
+
+
+def _other_definitions(result: Result, held: Collection[Symbol]) -> dict[Symbol, Expr]:
+    return {s: value for s, value in definitions_of(result).items() if s not in held}
+
+
+def _is_coordinate(value: Any, model: Model) -> bool:
+    """A function of the state, such as the energy of an orbit, is a variable in its own right."""
+    return isinstance(value, Basic) and value.has(*model.species)
 
 
 def _gives_symbol(step: Any) -> TypeGuard[Equation]:
@@ -87,8 +128,25 @@ def implicit_symbols(result: Result, value: Expr) -> set[Expr]:
     }
 
 
-def where_explicit(result: Result, change: Change) -> Change:
-    return lambda value: None if implicit_symbols(result, value) else change(value)
+def hides(result: Result, value: Expr, varied: Collection[Symbol]) -> bool:
+    """Whether a value depends on the symbols in a way that its formula does not show."""
+    model = result.model
+    inner = [
+        *(operand for s in value.atoms(Statistic) for operand in s.operands),
+        *(total.expr for total in value.atoms(RootSum)),
+    ]
+    parameters = [z for z in varied if z in model.parameters]
+    return bool(parameters) and (
+        is_numerical(value, model) or any(e.has(*parameters) for e in inner)
+    )
+
+
+def where_explicit(result: Result, varied: Collection[Symbol], change: Change) -> Change:
+    def guarded(value: Expr) -> Expr | None:
+        hidden = implicit_symbols(result, value) - {*varied} or hides(result, value, varied)
+        return None if hidden else change(value)
+
+    return guarded
 
 
 def _changed(value: Any, change: Change) -> Any:
@@ -102,46 +160,63 @@ def _changed(value: Any, change: Change) -> Any:
 
 
 def add_changed(
-    page: Derivation, result: Result, change: Change, wrap: Callable[[Expr], Expr]
+    page: Derivation,
+    result: Result,
+    change: Change,
+    wrap: Callable[[Expr], Expr],
+    restate: Restate = S,
+    held: Collection[Symbol] = (),
 ) -> dict[str, tuple[Any, Any]]:
-    """Show each equation changed, and return its old left side and its new value by its name."""
-    done, missing, definitions = {}, [], definitions_of(result)
+    """Change every value, and return the old left side and the new value of each that is shown.
+
+    The symbols that the result defines are written out first, except for those ``held``.
+    """
+    done: dict[str, tuple[Any, Any]] = {}
+    missing, definitions = [], definitions_of(result)
     for step in result.steps:
         if not isinstance(step, Equation) or step.left is None or step.relation[0] in "<>":
             continue
-        if _gives_symbol(step) and step.left in result.model.species:
+        if _gives_symbol(step) and step.left in (*result.model.species, *held):
             continue
-        others = {s: formula for s, formula in definitions.items() if s != step.left}
+        others = {s: formula for s, formula in definitions.items() if s not in (step.left, *held)}
         # A topic may show a named function and keep the value written out.
         right = explicit(result.named.get(step.name, plain(step.right)), others)
         new = _changed(right, change)
-        if _gives_symbol(step):
+        if _gives_symbol(step) and not _is_coordinate(right, result.model):
             definitions[step.left] = right
         if new is None or not isinstance(step.left, Expr):
             missing.append(step.left)
             continue
-        page.show(step.name, wrap(step.left), new, "approx" if step.relation == "approx" else "=")
+        relation: Relation = "approx" if step.relation == "approx" else "="
+        if (step.left, new) in done.values():
+            page.keep(step.name, new)
+        else:
+            page.show(step.name, wrap(step.left), new, relation)
         done[step.name] = step.left, new
-    if missing:
-        page.say("This was not decided for ", *listed(list(dict.fromkeys(missing))), ".")
+    decided = [left for left, _ in done.values()]
+    if missing := [left for left in dict.fromkeys(missing) if left not in decided]:
+        page.say("This was not decided for ", *listed(missing), ".")
+    _add_unshown(page, result, change, restate, held)
     return done
 
 
-def finished(page: Derivation, result: Result, change: Change, check: Any, *call: Any) -> Result:
-    """Add the values that the result does not display, and give the new result its topic."""
-    shown, definitions = (
-        {s.name for s in result.steps if isinstance(s, Equation)},
-        definitions_of(result),
-    )
-    for name, value in result.named.items() if len(result) < 500 else ():
-        if (
-            name not in shown
-            and (new := _changed(explicit(value, definitions), change)) is not None
-        ):
-            page.keep(name, new)
-    changed = page.result(check)
+def _add_unshown(
+    page: Derivation, result: Result, change: Change, restate: Restate, held: Collection[Symbol]
+) -> None:
+    shown = {s.name for s in result.steps if isinstance(s, Equation) and s.left is not None}
+    definitions = _other_definitions(result, held)
+    for name in result if len(result) < _MOST_VALUES else ():
+        if name not in shown:
+            value = explicit(result[name], definitions)
+            new = restate(value) if is_condition(value) else _changed(value, change)
+            if new is not None:
+                page.keep(name, new)
+
+
+def finished(page: Derivation, result: Result, check: Any, *call: Any) -> Result:
+    """Return the new result, with the topic of the old one and the call that led from it."""
     return replace(
-        changed,
+        page.result(check),
         approximation=result.approximation,
         topic=result.topic,
         options=result.options,
@@ -150,12 +225,22 @@ def finished(page: Derivation, result: Result, change: Change, check: Any, *call
 
 
 def old_and_new(
-    original: Result, result: Result, model: Model
+    original: Result, result: Result, model: Model, held: Collection[Symbol] = ()
 ) -> Iterator[tuple[Expr, Expr, dict]]:
     """Yield old and new formulas, with numbers for the symbols that the model does not value."""
+    definitions = _other_definitions(original, held)
     for name in (name for name in result if name in original.named):
-        old, new = explicit(original[name], definitions_of(original)), result[name]
+        old, new = explicit(original[name], definitions), result[name]
         if isinstance(new, Expr) and not new.is_Matrix and not new.atoms(AppliedUndef):
             free = sorted((old.free_symbols | new.free_symbols) - {*model.values}, key=str)
-            if not old.atoms(AppliedUndef) and not implicit_symbols(original, old):
+            if not old.atoms(AppliedUndef) and implicit_symbols(original, old) <= {*held}:
                 yield old, new, {s: S(2 * k + 3) / 7 for k, s in enumerate(free)}
+
+
+def compare_each(
+    what: str, against: str, pairs: list[tuple[Any, Any]], tolerance: float
+) -> Iterator[Comparison]:
+    """Yield the worst pair, each on its own scale. A reference that is 0/0 says nothing."""
+    each = [compare(what, against, a, b, tolerance, floor=1e-6) for a, b in pairs if isfinite(b)]
+    if each:
+        yield max(each, key=lambda comparison: (not comparison.ok, comparison.error))

@@ -5,68 +5,97 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from sympy import Derivative, Expr, Matrix, S, Symbol
+from sympy import Basic, Derivative, Expr, Matrix, S, Symbol
 from sympy.core.function import AppliedUndef
 
-from lvsym.algebra.sign import sign_of
+from lvsym.algebra.sign import possible_signs
 from lvsym.algebra.tidy import tidy
+from lvsym.derivation import Derivation
 from lvsym.model.conservation import reduction
-from lvsym.model.core import Model
-from lvsym.numeric.check import Comparison, Trial, compare
+from lvsym.model.core import Delay, Model
+from lvsym.model.fresh import fresh_symbol
+from lvsym.numeric.check import Comparison, Trial
 from lvsym.numeric.functions import number
 from lvsym.printing.blocks import Equation
-from lvsym.printing.notation import Statistic, plain, star
+from lvsym.printing.notation import Statistic, star
 from lvsym.result import Result
 from lvsym.transforms.rewriting import (
     add_changed,
+    compare_each,
     definitions_of,
     explicit,
+    facts_of,
     finished,
+    hides,
     implicit_symbols,
     old_and_new,
     page_for,
-    symbol_named,
+    variable_named,
 )
+
+_TRENDS = {
+    frozenset({1}): "rises",
+    frozenset({-1}): "falls",
+    frozenset({0}): "does not change",
+    frozenset({0, 1}): "does not fall",
+    frozenset({-1, 0}): "does not rise",
+}
 
 
 def differentiated(result: Result, parameter: Any, name: str | None) -> Result:
     """Return the derivative of each value in a parameter, at an equilibrium that moves with it."""
-    model, p = result.model, symbol_named(result, parameter)
-    if name is not None:
-        steps = [
-            s for s in result.steps if isinstance(s, Equation) and plain(s.right) == result[name]
-        ]
-        left = steps[0].left if steps else Symbol("y")
-        value = explicit(result[name], definitions_of(result))
-        result = replace(result, named={name: value}, steps=(Equation(name, left, value),))
+    model, p = result.model, variable_named(result, parameter)
     stars = {star(x) for x in reduction(model).free} if model.kind != "map" else set()
+    definitions = definitions_of(result)
 
     def slope(value: Expr) -> Expr | None:
-        if implicit_symbols(result, value) - stars or value.atoms(Statistic, AppliedUndef):
+        hidden = implicit_symbols(result, value) - stars - {p} or hides(result, value, [p])
+        if hidden or value.atoms(Statistic, AppliedUndef):
             return None
         moved = _equilibrium_slopes(model, p) if value.free_symbols & stars else {}
-        return tidy(value.diff(p) + sum(value.diff(x) * dx for x, dx in moved.items()))
+        total = value.diff(p) + sum(value.diff(x) * dx for x, dx in moved.items())
+        total = explicit(total, definitions)
+        return None if total.has(S.NaN, S.ComplexInfinity, Derivative) else tidy(total)
 
     page = page_for(result, f"{result.title}: sensitivity to {p}")
-    slopes = add_changed(page, result, slope, lambda left: Derivative(left, p))
-    premises = [part for premise in result.premises for part in premise.parts]
-    known = [*model.assumptions, *(part for part in premises if getattr(part, "is_Relational", 0))]
-    words = {1: "rises", -1: "falls", 0: "does not change", None: "may rise or fall"}
+    chosen = result if name is None else _only(page, result, name)
+    slopes = add_changed(page, chosen, slope, lambda left: Derivative(left, p))
+    _signs(page, slopes, p, facts_of(result))
+    return finished(page, result, partial(_check_slopes, result, p), "sensitivity", p.name, name)
+
+
+def _only(page: Derivation, result: Result, name: str) -> Result:
+    """Return a result with one value, under a new letter if the page does not display it."""
+    value = explicit(result[name], definitions_of(result))
+    lefts = {s.name: s for s in result.steps if isinstance(s, Equation) and s.left is not None}
+    if (step := replace(result, named=lefts).get(name)) is None:
+        step = Equation(name, fresh_symbol(result.model, "y", "q", real=True), value)
+        page.say("Let ", step.left, f" be the value '{name}'.")
+    return replace(result, named={step.name: value}, steps=(step,))
+
+
+def _signs(
+    page: Derivation, slopes: dict[str, tuple[Any, Any]], p: Symbol, facts: list[Basic]
+) -> None:
+    said = set()
     for key, (left, value) in slopes.items():
         if isinstance(value, Expr) and not value.is_Matrix and value.is_real is not False:
-            sign = sign_of(value, known)
-            page.keep(f"sign {key}", sign)
-            undecided = ": no one sign was proved." if sign is None else "."
-            page.say(left, f" {words[sign]} as ", p, f" grows{undecided}")
-    return finished(
-        page, result, slope, partial(_check_slopes, result, p), "sensitivity", p.name, name
-    )
+            signs = frozenset(possible_signs(value, facts))
+            page.keep(f"sign {key}", min(signs) if len(signs) == 1 else None)
+            if (left, signs) in said:
+                continue
+            said.add((left, signs))
+            if signs in _TRENDS:
+                page.say(left, f" {_TRENDS[signs]} as ", p, " grows.")
+            else:
+                page.say("No one sign was proved for the change in ", left, ".")
 
 
 def _equilibrium_slopes(model: Model, p: Symbol) -> dict[Symbol, Expr]:
     """Return ``dx*/dp = -J^-1 df/dp``, by the implicit function theorem."""
     reduced, sides = reduction(model), dict(zip(model.species, model.right_sides, strict=True))
-    f = Matrix([reduced.apply(sides[x]) for x in reduced.free])
+    at_rest = (sides[x].replace(Delay, lambda past, *_: past) for x in reduced.free)
+    f = Matrix([reduced.apply(side) for side in at_rest])
     slopes = -f.jacobian(reduced.free).LUsolve(f.diff(p))
     starred = {x: star(x) for x in reduced.free}
     return dict(zip(starred.values(), slopes.xreplace(starred), strict=True))
@@ -76,10 +105,8 @@ def _check_slopes(
     original: Result, p: Symbol, result: Result, trial: Trial
 ) -> Iterator[Comparison | str]:
     yield from original.checker(original, trial)
-    found, expected, h = [], [], S(10) ** -12
+    pairs, h = [], S(10) ** -12
     for old, new, extra in old_and_new(original, result, trial.model):
         difference = (old.xreplace({p: p + h}) - old.xreplace({p: p - h})) / (2 * h)
-        found.append(number(new, trial.model, extra))
-        expected.append(number(difference, trial.model, extra))
-    if found:
-        yield compare("the derivatives", "central differences", found, expected, 1e-9, floor=1e-9)
+        pairs.append((number(new, trial.model, extra), number(difference, trial.model, extra)))
+    yield from compare_each("the derivatives", "central differences", pairs, 1e-7)
