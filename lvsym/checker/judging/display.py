@@ -58,7 +58,7 @@ def ordinary(display: Display, scope: Scope, fellows: Sequence[Passage] = ()) ->
     context = Context(scope, sentence, display.latex, display.sentence, name)
     finding, after = _judged(context, statements)
     if finding.verdict == "refuted" and scope.next_is != "claim":
-        for excuse in excuses(scope, statements):
+        for excuse in excuses(scope, sentence, statements):
             if _judged(context.within(excuse.scope), statements)[0].holds:
                 reason = f"it fails as read, but holds {excuse.words}"
                 return undecided(reason, excuse.remedy), replace(after, mistakes=scope.mistakes)

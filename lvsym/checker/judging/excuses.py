@@ -3,17 +3,23 @@
 import contextlib
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import combinations
 from typing import NamedTuple
 
-from sympy import Eq
+from sympy import Basic, Eq, S
 
 from lvsym.checker.judging.suppositions import at_the_values, in_symbols, supposing
+from lvsym.checker.meaning.cues import Sentence
+from lvsym.checker.meaning.motion import Later
 from lvsym.checker.meaning.scope import Scope
 from lvsym.checker.syntax.statements import Statement
 from lvsym.errors import LvsymError
 from lvsym.model.conservation import reduction
+from lvsym.model.core import Model
 from lvsym.model.names import name_parts
 from lvsym.printing.text import to_text
+
+_MOST_CASES = 16
 
 
 class Excuse(NamedTuple):
@@ -22,7 +28,7 @@ class Excuse(NamedTuple):
     scope: Scope
 
 
-def excuses(scope: Scope, statements: Sequence[Statement]) -> Iterator[Excuse]:
+def excuses(scope: Scope, sentence: Sentence, statements: Sequence[Statement]) -> Iterator[Excuse]:
     """Yield each setting in which a refuted display is to be tried, before it is called wrong."""
     model = scope.model
     singly = ((each,) for each in scope.supposed if isinstance(each, Eq))
@@ -31,6 +37,10 @@ def excuses(scope: Scope, statements: Sequence[Statement]) -> Iterator[Excuse]:
         with contextlib.suppress(LvsymError):
             words = f"if {text}, as an earlier sentence supposed"
             yield Excuse(words, f"% lvsym: assume {text}", supposing(scope, chosen))
+    for case in _simple_cases(model) if sentence.opens_with("qualified") else ():
+        with contextlib.suppress(LvsymError):
+            words = f"if {in_symbols(case)}, which the sentence may mean"
+            yield Excuse(words, f"% lvsym: assume {in_symbols(case)}", supposing(scope, [case]))
     stems = {name_parts(p.name)[0] for p in model.values}
     equations = [each for each in statements if each.relations[-1:] == ("=",)]
     if stems and any(not each.sides[-1].letters & stems for each in equations):
@@ -49,3 +59,13 @@ def excuses(scope: Scope, statements: Sequence[Statement]) -> Iterator[Excuse]:
                     f"add 'total {p} = {sum_}' to the model",
                     replace(scope, model=totalled, points=()),
                 )
+
+
+def _simple_cases(model: Model) -> list[Basic]:
+    """The cases that words can state: a start of 1 or 0, a rate of 0, or two equal rates."""
+    rates = [p for p in model.parameters if any(e.has(p) for e in model.expressions)]
+    states = [(x, k) for x in model.species for k in (S.One, S.Zero)]
+    moving = [(x, k) for x, k in states if any(e.xreplace({x: k}) != 0 for e in model.expressions)]
+    starts = [(Later(x, S.Zero), k) for x, k in moving]
+    pairs = [*starts, *((p, S.Zero) for p in rates), *combinations(rates, 2)]
+    return [Eq(a, b, evaluate=False) for a, b in pairs[:_MOST_CASES]]

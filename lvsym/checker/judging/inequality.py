@@ -3,7 +3,7 @@
 from itertools import islice
 from typing import Any
 
-from sympy import Expr, S, Symbol
+from sympy import Expr, S, Symbol, Tuple
 
 from lvsym.algebra.balls import sign_at
 from lvsym.algebra.sign import ALLOWED, possible_signs
@@ -32,7 +32,8 @@ def ordered(r: Reading, left: Any, relation: str, right: Any) -> Finding:
         raise Unclear("an inequality needs a number on each side")
     ground = ground_of(r, (left, right))
     sides = [ground.tidy(started(side, ground.start)) for side in (left, right)]
-    if not stars_in(r.model, left - right):
+    is_at_rest = "star" in r.met or stars_in(r.model, Tuple(*(r.linearised_at or {}).values()))
+    if not (is_at_rest or stars_in(r.model, left - right)):
         return _signed(r, ground, relation, *sides)
     meant = meant_points(r)
     inside = all(all(point.values.values()) and not point.is_continuum for point in meant)

@@ -64,7 +64,7 @@ def name_of(scope: Scope, side: Node, others: Sequence[Node]) -> Name | None:
     """Return the side as a name, if it has that shape."""
     head, *rest = side.parts("product")
     w, call = written(head), arguments_after(rest, "(", "[")
-    squared = [p and p.key for p in w.powers] == ["2"] and w.stem in ("sigma", "s")
+    squared = [p and p.key for p in w.powers] == ["2"] and w.stem in ("sigma", "s", "r", "omega")
     if not w.letter or w.letter[0] in "\\." or w.dots or w.primes or (w.powers and not squared):
         return None
     if len(rest) != bool(call) or (call and call.node is not call.base):
@@ -105,6 +105,8 @@ def standing(context: Context, name: Name, side: Node) -> str:
     scope, w = context.scope, name.w
     if (known := scope.definitions.get(name.key)) is not None:
         return "free" if known.value is None else "defined"
+    if w.powers and w.key() in scope.definitions:
+        return "defined"
     if w.key() in model_names(scope.model) and not (len(name.arguments) > 1 and w.stem in "PpGMK"):
         return "model"
     r = context.reading([side], barred=True, bound=name.bound(scope))

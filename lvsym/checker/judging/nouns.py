@@ -3,14 +3,14 @@
 import re
 from typing import Any
 
-from sympy import MatrixBase, oo
+from sympy import MatrixBase, Symbol, eye, oo
 
 from lvsym.checker.judging.finding import Quantity
 from lvsym.checker.judging.naming import Name
 from lvsym.checker.meaning.averages import Is, Mean, count
 from lvsym.checker.meaning.points import at_point, implied_state, jacobian
-from lvsym.checker.meaning.reading import Reading
-from lvsym.model.core import TIME
+from lvsym.checker.meaning.reading import Reading, is_scalar
+from lvsym.model.core import TIME, Delay
 
 _OF = r"(?: (?:number|population|size|value|of|the|for|at|there|here|time|[a-z]+s|\$))*"
 _IS = r"(?: (?:is|are|equals|becomes|reads)\b(?: (?:then|now|thus|therefore|given|by|just))*)?"
@@ -30,16 +30,33 @@ def in_words(r: Reading, words: str, name: Name, value: Any = None) -> Quantity 
         if not (named and value.is_square):
             return None
         return Quantity("the Jacobian", at_point(r, jacobian(r, value.rows), implied_state(r)))
+    if len(name.arguments) == 1 and _ends_with("characteristic polynomial", words):
+        return _characteristic(r, *name.symbols(r.scope, name.arguments), value)
     return _of_the_jacobian(r, words, name) or _of_the_chain(r, words, name)
+
+
+def _matrix(r: Reading) -> MatrixBase:
+    if r.scope.matrix is not None and not r.sentence.says("jacobian"):
+        return r.scope.matrix
+    return at_point(r, jacobian(r), implied_state(r, needs_equilibrium=True))
+
+
+def _characteristic(r: Reading, s: Symbol, written: Any) -> Quantity | None:
+    """It is ``det(s I - J)`` or ``det(J - s I)``, whichever leads as the written one does."""
+    if r.model.layout or any(f.has(Delay) for f in r.model.right_sides) or not is_scalar(written):
+        return None
+    r.variables.add(s)
+    matrix = _matrix(r)
+    polynomial = (s * eye(matrix.rows) - matrix).det(method="berkowitz")
+    sign = -1 if matrix.rows % 2 and written.diff(s, matrix.rows).is_negative else 1
+    return Quantity("the characteristic polynomial", sign * polynomial)
 
 
 def _of_the_jacobian(r: Reading, words: str, name: Name) -> Quantity | None:
     for noun, stems in (("trace", ("tau", "T")), ("determinant", ("Delta", "delta", "D"))):
         if not (name.w.stem in stems if re.search(_BOTH, words) else _ends_with(noun, words)):
             continue
-        matrix = r.scope.matrix
-        if matrix is None or r.sentence.says("jacobian"):
-            matrix = at_point(r, jacobian(r), implied_state(r, needs_equilibrium=True))
+        matrix = _matrix(r)
         value = matrix.trace() if noun == "trace" else matrix.det(method="berkowitz")
         return Quantity(f"the {noun}", value)
     return None

@@ -60,6 +60,7 @@ def constrains(r: Reading, left: Any, right: Any, in_chain: bool) -> bool:
         return not gap.has(Mean) or zero
     if zero and "rate" in r.met:
         plain = all(e.is_Symbol or isinstance(e, Mean) for e in r.differentiated)
+        plain = plain and r.sides[0].kind != "sum"
         resting = sentence.says("solving") or sentence.says("stationary")
         asserted = sentence.leads_with("asserting") and not sentence.hints("stationary")
         return not sentence.says("conserved") and (resting or (plain and not asserted))

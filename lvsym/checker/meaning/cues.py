@@ -33,6 +33,7 @@ CUES = {
     r"(?:is|are) (?:very |still )?(?:small|large|rare|negligible)|early|initially,|"
     r"in the limit|special case|"
     r"(?:by|in) (?:analogy|contrast)|unlike|compar(?:e|ison)|tempt\w+|naive\w*|wrong\w*|"
+    r"(?:^|for )an? (?:poisson|binomial|geometric|gaussian|normal|exponential)|"
     r"incorrect\w*|no (?:predators?|prey|deaths?|births?|immigration|competition))\b",
     "stationary": r"\b(?:stationar\w+|steady[- ]states?|equilibrium|long[- ](?:run|time|term)|"
     r"invariant (?:law|distribution|measure)|limiting (?:law|distribution)|detailed balance|"
@@ -64,6 +65,9 @@ CUES = {
     "approximating": r"\bapproximat|\bclos(?:ure|e the|ing the)",
     "always": r"\b(?:always|never|for all|for every|everywhere)\b",
     "asserting": r"\b(?:we (?:find|obtain|get|have|see)|obeys|shows? that|it follows)\b",
+    "qualified": r"\b(?:(?:if|when|whenever) (?!\$|we |one )|for (?:an?|one|equal|zero)\b|case\b|"
+    r"pure\b|critical (?:process|branching|population)|single\b|one (?:individual|ancestor|cell)|"
+    r"empty\b|alone\b|equal rates|rates (?:are equal|balance|coincide)|switch\w* off|removed?\b)",
     "renaming": r"\b(?:drop|omitt?|suppress|remov)\w* (?:the |all )?(?:tildes?|bars?|hats?|primes?|"
     r"stars?|asterisks?)",
     "conserved": r"\b(?:conserved|first integral|constant of (?:the )?motion|"

@@ -79,6 +79,8 @@ def written(node: Node) -> Written:
         return Written(node, Node("double subscript", "", (), node.start, node.end))
     if spelled(script) == "s" and (inner.letter == "P" or (inner.letter == "p" and inner.sub)):
         return replace(inner, label="s")
+    if script.key == "0" and len(inner.letter) == 1 and inner.letter.isupper():
+        return replace(inner, label="^0")
     if spelled(script) in _LABELS and inner.letter not in ("e", "rm:e", "\\sum", "\\int", "\\prod"):
         return replace(inner, label=inner.label + spelled(script))
     return replace(inner, powers=(*inner.powers, script))
