@@ -177,7 +177,7 @@ def test_every_catalogue_sheet_is_accepted_and_no_tampering_is(name):
     [
         "volterra-gause-witt noise-in-time",
         "volterra-gause-witt moments --order 3 --kind cumulant --closure normal",
-        "volterra-gause-witt stability hopf --parameter c",
+        "rosenzweig-macarthur stability hopf --parameter K",
         "volterra-gause-witt diffusion --order 3",
         "volterra-gause-witt turing --diffusion H=D1 --diffusion P=D2",
         "volterra-gause-witt --set c=0",

@@ -15,6 +15,7 @@ from lvsym.checker.judging.finding import Finding, undecided
 from lvsym.checker.judging.rounding import exactly
 from lvsym.checker.meaning.points import unstarred
 from lvsym.checker.meaning.reading import Decimal, Unclear
+from lvsym.model.core import TIME
 
 #: The relative error that is allowed for in a number that a topic found numerically.
 _TRUSTED = Rational(1, 10**6)
@@ -47,8 +48,8 @@ def chosen(q: Question, answer: Answer, stated: Any) -> Value:
     for rival in (*answer.rivals, *[numbers] * (stated.is_number and not first.value.is_number)):
         if held(q, rival, stated).holds:
             raise Unclear(f"it is not {first.name}, but it is {rival.name}", answer.remedy)
-    if stated.has(*q.model.species) and not first.value.has(*q.model.species):
-        raise Unclear(f"it is not {first.name}, but may be a function of the state")
+    if any(stated.has(*xs) and not first.value.has(*xs) for xs in (q.model.species, [TIME])):
+        raise Unclear(f"it is not {first.name}, but may be a function of the state or of time")
     if answer.doubt:
         raise Unclear(f"it is not {first.name}, but {answer.doubt}", answer.remedy)
     value = min(answer.values, key=lambda value: _distance(q, value, stated))

@@ -32,7 +32,8 @@ def _in_the_state(q: Question, value: Value, *rivals: Value) -> Answer:
     rule = {x: Symbol(name, real=True) for name, x in counted.items() if x and x.name != name}
     q.r.variables |= set(rule.values())
     is_other = q.arguments and None in counted.values()
-    doubt = "its argument is not the state of the model" if is_other else ""
+    is_other = is_other or q.says("equilibrium") or q.says("starting")
+    doubt = "it may be taken at a particular state, or in another variable" if is_other else ""
     first, *others = (v._replace(value=v.value.xreplace(rule)) for v in (value, *rivals))
     return Answer([first], others, doubt=doubt)
 

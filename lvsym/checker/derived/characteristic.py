@@ -8,7 +8,7 @@ from sympy import Dummy, Expr, Mul, Poly, S, Symbol, exp, eye
 from lvsym.algebra.factors import factors
 from lvsym.algebra.normal_form import numerator_and_denominator
 from lvsym.checker.derived.question import Answer, Question, Value, at_each_point, value_of
-from lvsym.checker.derived.recognition import with_doubts
+from lvsym.checker.derived.recognition import leads_straight, with_doubts
 from lvsym.checker.derived.roots import WAVE_LETTERS, signed, wave
 from lvsym.checker.derived.thresholds import lags
 from lvsym.checker.judging.equality import equal
@@ -49,7 +49,10 @@ def equation_for_roots(q: Question) -> Finding | None:
     ):
         return None
     (s,) = letters
-    answer = with_doubts(q, _function(q, s, r.unknown))
+    answer = _function(q, s, r.unknown)
+    if not leads_straight(q, "characteristic (?:equation|function)|dispersion relation"):
+        answer = answer._replace(doubt="it may be an equation that is derived from that")
+    answer = with_doubts(q, answer)
     return gravest([_same_roots(q, answer.understood(f), answer, s) for f in functions])
 
 

@@ -45,6 +45,8 @@ def reproduction_number(q: Question) -> Answer | None:
         letters |= {general_start(x).name: value for x, value in state.items()}
     found = found._replace(name=f"{found.name}, with {', '.join(infected)} infected")
     answer = Answer([found], letters=letters)
+    if not (is_said or _has_infectious(infected)):
+        return answer._replace(doubt="the sentence does not say that it is that")
     if not isinstance(q.stated, Expr) or q.stated.has(Decimal) or q.name.powers:
         return answer
     theirs, ours = (
@@ -94,13 +96,17 @@ def _infected(model: Model) -> list[str]:
             derived(model, "reproduction_number", infected=[x.name for x in group])
             working.append([x.name for x in group])
     if len(working) > 1:
-        working = [g for g in working if any(name_parts(x)[0] in ("I", "i") for x in g)]
+        working = list(filter(_has_infectious, working))
     if len(working) != 1:
         raise Unclear(
             "it is not clear which species are the infected ones",
             "define the number with :=, or export it with 'lvsym derive MODEL reproduction-number'",
         )
     return working[0]
+
+
+def _has_infectious(names: list[str]) -> bool:
+    return any(name_parts(name)[0] in ("I", "i") for name in names)
 
 
 def _closed_groups(model: Model) -> Iterator[tuple[Symbol, ...]]:

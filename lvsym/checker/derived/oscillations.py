@@ -112,7 +112,9 @@ def period(q: Question) -> Answer | None:
     answer = _converted(q, "period", lambda omega: 2 * pi / omega)
     if not (q.hints(_SMALL) or q.hints(ONSET)):
         values = [value._replace(approximation="linearisation") for value in answer.values]
-        answer = answer._replace(values=values)
+        is_number = q.stated is not None and not q.stated.has(*q.model.parameters)
+        doubt = "it may be the period of a large orbit" if is_number else answer.doubt
+        answer = answer._replace(values=values, doubt=doubt)
     return answer._replace(letters={**answer.letters, "omega": 2 * pi / answer.values[0].value})
 
 

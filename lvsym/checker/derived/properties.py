@@ -54,6 +54,10 @@ _JOINTS = {
     "necessary": r"only (?:if|when|for)|requires",
     "sufficient": r"if|when(?:ever)?|provided(?: that)?|as long as|for",
 }
+_SUBJECT = (
+    r"\b(?:equilibri\w+|states?|points?|origin|coexistence|it|system|colonies|model|approach)\b|"
+    r"^\W*(?:\$|an?|the|hence|thus|then|is)?\W*$|\$\W*(?:is\W*)?$"
+)
 _OTHER_SUBJECT = (
     r"\b(?:not|never|cycles?|orbits?|trace|determinant|discriminant|rates?|variance|moments?|law|"
     r"distribution|scheme|matrix|function|term|coefficient|roots?|colony|sustained|global\w*|"
@@ -112,7 +116,7 @@ def _named(q: Question) -> tuple[str, str] | None:
                 if found
                 else ""
             )
-            if found and not re.search(_OTHER_SUBJECT, subject):
+            if found and re.search(_SUBJECT, subject) and not re.search(_OTHER_SUBJECT, subject):
                 is_point = sentence.hints("equilibrium") and re.search(
                     r"equilibri|state|point|\bit\b|coexist", subject
                 )

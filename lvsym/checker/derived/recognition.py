@@ -12,12 +12,38 @@ from lvsym.checker.meaning.reading import Unclear
 from lvsym.checker.meaning.written import written
 from lvsym.model.core import TIME
 
-_LEADS_TO = r"(?:\b(?:is|are|equals?|be|becomes|by|reads|at)|:)[ ,:]*$"
-_OTHER_SUBJECT = r"\b(?:where|with|let|in which|in terms of|depends?|through|if|when|and)\b"
+#: The words that may stand before those of a quantity, and between them and the display.
+_BEFORE = frozenset(
+    """angular circular natural undamped damped linear linearised linearized corresponding
+    resulting basic ultimate eventual stationary steady-state power oscillation small-oscillation
+    hopf exact full non-zero nonzero two same squared $ drift and amplitude""".split()
+)
+_BETWEEN = frozenset(
+    """$ a an the this that these its of at in for from by to on about around near and is are be
+    equals equal given satisfies satisfy reads becomes has have then thus therefore hence simply
+    just exactly small damped linear linearised linearized oscillation oscillations perturbations
+    deviations equilibrium steady state fixed point centre center origin coexistence endemic
+    interior positive nontrivial non-trivial trivial uniform hopf bifurcation threshold onset
+    critical delay frequency period prey predator predators protein infectious population
+    process chain model system events jumps reactions one single individual individuals
+    starting time next event birth death infection recovery colony colonies those behind 1 2
+    mode modes difference sum wave wavenumber coefficient coefficients diffusion drift obeys
+    there here lies occurs peak""".split()
+)
+_OPENS_A_PHRASE = r"\b(?:the|an?|its|their|this|with|has|have|of|at|by)\b|[,;:]"
+#: After these the display is about a letter that only serves to write the quantity.
+_OTHER_SUBJECT = (
+    r"\b(?:where|let|set|put|write|substitute|introduce|in which|in terms of|depends?|involves?|"
+    r"independent|whose)\b|\b(?:is|are|equals) (?:\w+ )*\$"
+)
 _CHANGED = (
     r"\b(?:dimensionless|non-?dimensional\w*|(?:re)?scaled|in units of|normali[sz]ed|per capita|"
     r"correction|derivative|sensitivity|elasticity|ratio of the (?:two )?(?:periods|frequencies)|"
     r"(?:square|root|inverse|reciprocal|logarithm|quarter|fraction) of (?:the|a|this)|half|twice)\b"
+)
+_ELSEWHERE = (
+    r"\b(?:approximately|roughly|estimat\w+|weak\w*|leading|beyond|far|limit cycles?|doubling|"
+    r"compared|each individual|(?:small|short|large|long) (?:delay|lag)s?|(?:when|if|until) the)\b"
 )
 _NAME_IT = "name the letter in the sentence, as in 'the period $T$ is', or add '% lvsym: claim'"
 
@@ -44,14 +70,40 @@ def answers(q: Question) -> Answer | None:
     said = [entry for entry in TABLE if spelled and _is_said(q, entry, spelled)]
     if not said or _is_implicit(q):
         return None
-    sure = [entry for entry in said if _is_introduced(q, entry)]
-    sure += [entry for entry in said if re.fullmatch(entry.letters, spelled)]
-    for entry in sure or [entry for entry in said if _is_subject(q, entry)]:
+    said = [entry for entry in said if not re.search(_OTHER_SUBJECT, _after(q, entry.words))]
+    lettered = [entry for entry in said if _is_introduced(q, entry)]
+    lettered += [entry for entry in said if re.fullmatch(entry.letters, spelled)]
+    for entry in lettered or [entry for entry in said if _is_subject(q, entry)]:
         if (answer := entry.answer(q)) is not None:
-            if not (sure or answer.doubt):
+            is_sure = re.fullmatch(entry.alone, spelled) or leads_straight(q, entry.words)
+            if not (answer.doubt or (lettered and is_sure)):
                 answer = answer._replace(doubt="the letter may be something else", remedy=_NAME_IT)
             return with_doubts(q, answer)
     return None
+
+
+def _last_mention(q: Question, words: str) -> tuple[str, str] | None:
+    """Return what stands before the words, and what from there to the display."""
+    lead = _own_words(q).partition("@")[0]
+    found = list(re.finditer(rf"\b(?:{words})\b", lead))
+    return (lead[: found[-1].start()], lead[found[-1].end() :]) if found else None
+
+
+def _after(q: Question, words: str) -> str:
+    return (_last_mention(q, words) or ("", ""))[1]
+
+
+def leads_straight(q: Question, words: str) -> bool:
+    """Whether every word round those of a quantity is one that leaves it the same quantity."""
+    if (mention := _last_mention(q, words)) is None:
+        return bool(re.search(rf"@.*\bthe (?:{words})\b(?! of)", _own_words(q)))
+    before, after = (
+        re.split(_OPENS_A_PHRASE, mention[0])[-1].split(),
+        re.findall(r"[\w$-]+", mention[1]),
+    )
+    is_squared = "squared" in before and not q.name.powers
+    own = {x.name.lower() for x in q.model.species} | {jump.label.lower() for jump in q.model.jumps}
+    return set(before) <= _BEFORE and set(after) <= _BETWEEN | own and not is_squared
 
 
 def _is_said(q: Question, entry: Entry, spelled: str) -> bool:
@@ -95,24 +147,18 @@ def _is_introduced(q: Question, entry: Entry) -> bool:
 
 def _is_subject(q: Question, entry: Entry) -> bool:
     """Whether the words lead straight to a display that holds this statement alone."""
-    near, latex = q.r.sentence.near, q.r.latex
+    latex, name = q.r.latex, q.name
     outside = latex[: q.r.sides[0].start] + latex[q.r.sides[-1].end :]
-    found = list(re.finditer(rf"\b(?:{entry.words})\b", near))
-    if not found or re.search(r"[=<>]", outside) or q.name.key() in q.r.scope.definitions:
-        return False
-    rest = near[found[-1].end() :]
-    is_bare = not (q.name.powers or q.name.label or q.name.accent)
-    return (
-        is_bare
-        and not re.search(_OTHER_SUBJECT, rest)
-        and bool(not rest.strip(" :") or re.search(_LEADS_TO, rest))
-    )
+    is_new = not (name.powers or name.label or name.accent or name.key() in q.r.scope.definitions)
+    return is_new and not re.search(r"[=<>]", outside) and leads_straight(q, entry.words)
 
 
 def with_doubts(q: Question, answer: Answer) -> Answer:
-    """Add the doubt that the units differ. The directive ``claim`` removes every doubt."""
+    """Add the doubts that the sentence raises. The directive ``claim`` removes every doubt."""
     if q.r.scope.next_is == "claim":
         return answer._replace(rivals=(), doubt="")
     if q.says(_CHANGED) or q.r.scope.clock != TIME:
         return answer._replace(doubt="it may be in other units, or be a function of that quantity")
+    if q.says(_ELSEWHERE):
+        return answer._replace(doubt="the sentence may give an estimate, or speak of another case")
     return answer

@@ -110,7 +110,7 @@ TABLE = (
         "multipliers?",
         f"(?:lambda|mu|m|z|Lambda|rho|sigma){_ANY}",
         roots.multipliers,
-        unless=r"\b(?:lagrange|cycle|period|orbit)",
+        unless=r"\b(?:lagrange|cycle|period-|orbit)",
     ),
     Entry(
         rf"modes?\b.*\b{_GROWTH}|{_GROWTH}\b.*\bmodes?",
