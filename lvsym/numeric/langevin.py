@@ -7,6 +7,7 @@ from lvsym.numeric.gillespie.block import Block, Outcome, Request, Watch
 from lvsym.numeric.gillespie.chain import Chain
 from lvsym.numeric.gillespie.evaluation import rate_table
 from lvsym.numeric.setting import Floats, state_in_words
+from lvsym.numeric.turning import turning_times
 
 #: A step as a fraction of the time in which the drift changes. The bias goes as its square.
 _FRACTION = 0.05
@@ -30,10 +31,13 @@ def run(request: Request, block: Block, watch: Watch) -> Outcome:
     x = np.repeat(chain.start[:, None], block.runs, axis=1)
     counts = np.empty((block.runs, len(request.times), len(x)))
     cut_off: set[int] = set()
+    turns = np.array(turning_times(chain.model, [jump.rate for jump in chain.model.jumps], end))
     t, step, steps, floored = 0.0, request.step or 1e-9 * end, 0, False
     for index, stop in enumerate(request.times):
         while t < stop:
             h = min(step, stop - t)
+            if turns.size and request.step is None:  # creep over a pulse
+                h = min(h, max(_FRACTION * np.abs(turns - t).min(), 1e-7 * end))
             rates = rate_table(chain, t, x, cut_off)
             extents = rates * h + np.sqrt(rates * h) * random.standard_normal(rates.shape)
             guess = np.maximum(x + change @ extents, 0)
@@ -42,7 +46,7 @@ def run(request: Request, block: Block, watch: Watch) -> Outcome:
             moved = x + change @ extents
             _require_finite(request, t, x, moved)
             if request.step is None and h == step:
-                scale = _time_scale(guess - x, change @ turn)
+                scale = _time_scale(np.abs(guess - x) + 1e-12 * x, change @ turn)
                 step = min(2 * step, end / _FEWEST_STEPS, _FRACTION * scale)
             if moved.min() < 0:
                 floored, short = True, moved.min(axis=0) < 0

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import combinations
-from math import inf
+from math import gcd, inf
 from typing import Any
 
 import numpy as np
@@ -55,6 +55,10 @@ def _stays_out(model: Model, group: tuple[int, ...]) -> bool:
 def _can_die_out(model: Model, group: tuple[int, ...]) -> bool:
     if all(model.initial.get(model.species[k]) == 0 for k in group):
         return False
+    for x in (model.species[k] for k in group):
+        start, stride = model.initial.get(x, x), gcd(*(j.change.get(x, 0) for j in model.jumps))
+        if start.is_Integer and stride and start % stride:
+            return False
     for jump in model.jumps:
         last = {x: S(-jump.change.get(x, 0)) for x in (model.species[k] for k in group)}
         if any(last.values()) and min(last.values()) >= 0 and jump.rate.xreplace(last) != 0:
@@ -179,6 +183,11 @@ def _settled(
         law = Law(model, box, chain.states, p, float(blocked.sum()), 0.0, chain.cut_off(p))
         if not faces:
             return law, rate
+        if before and _keeps_leaving(chain, before[0], law):
+            raise TooLarge(
+                f"there seems to be no such law: on {box.described(model)} a share {law.lost:.0e} "
+                "of the jumps still meets the edge, and the drift from there leads without bound"
+            )
         moved = before is not None and all(box.end(f) != before[0].box.end(f) for f in faces)
         change = _change(*before, law, rate) if before and moved else inf
         law = replace(law, error=change)
@@ -188,6 +197,12 @@ def _settled(
         quiet = before is not None and before[0].lost <= _UNTOUCHED
         before = law if quiet else replace(law, error=inf), rate
         box = _next_box(box, faces, [f for f in faces if blocked[f] > _UNTOUCHED])
+
+
+def _keeps_leaving(chain: Chain, before: Law, law: Law) -> bool:
+    """Whether a large box that is free to grow is pressed much as the last, by an endless drift."""
+    large = len(law.states) > 3 * _CHEAP and not law.box.fixed
+    return large and law.lost > max(before.lost / 3, 1e-5) and _escapes(chain, law.probabilities)
 
 
 def _settles_inside(chain: Chain) -> bool:

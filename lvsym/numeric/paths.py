@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +18,7 @@ from lvsym.numeric.setting import (
     require_values,
     state_in_words,
 )
+from lvsym.numeric.turning import turning_times
 
 _RELATIVE = 1e-11
 #: Absolute tolerances, as fractions of the start. The first follows a population far down and back
@@ -65,10 +67,14 @@ def _integrated(
     done, end = int(np.searchsorted(times, 0, side="right")), times[-1]
     # Left to itself the solver could step over a pulse of forcing.
     longest = end / 1000 if any(e.has(TIME) for e in model.right_sides) else np.inf
-    solver = LSODA(velocity, 0, start, end, rtol=_RELATIVE, atol=absolute, max_step=longest or 1)
+    stops = iter([*turning_times(model, model.right_sides, end), end])
+    begin = partial(LSODA, velocity, rtol=_RELATIVE, atol=absolute, max_step=longest or 1)
+    solver = begin(0, start, next(stops))
     steps, milestone, runaway = 0, 0.0, 1e30 * max(abs(start).max(), 1)
     while done < len(times):
         t, state = solver.t, solver.y
+        if solver.status == "finished":
+            solver = begin(t, state, next(stops))
         solver.step()
         steps += 1
         if solver.status == "failed" or not np.abs(solver.y).max() < _HUGE:

@@ -19,6 +19,7 @@ from sympy import (
     Sum,
     Symbol,
     binomial,
+    factorial,
     lambdify,
     prime,
 )
@@ -45,31 +46,45 @@ def nudged_number(value: Any, model: Model, extra: Mapping[Symbol, Expr] | None 
 
 def _nudged(values: Mapping[Symbol, Expr]) -> dict[Symbol, Expr]:
     hairs = (Rational(prime(10 * k + 10), 10**30) for k in range(len(values)))
-    return {p: v * (1 + hair) for (p, v), hair in zip(values.items(), hairs, strict=True)}
+    return {p: v + (v or 1) * hair for (p, v), hair in zip(values.items(), hairs, strict=True)}
 
 
 def series_number(value: Expr, point: Mapping[Symbol, Expr]) -> float:
     """Add up the sums term by term, doubling the precision until two rounds agree."""
+    if isinstance(value, Piecewise):  # before any nudge, which could cross into another case
+        value = next((v for v, when in value.args if when.xreplace(point)), None)
+        if value is None:
+            raise NotApplicable("no case of the formula covers these values; use subs first")
     point = {s: point[s] for s in value.free_symbols}
     if value.has(Integral):
         if np.isnan(found := integrated(value, {s: float(each) for s, each in point.items()})):
-            raise NotApplicable("an integral has no value there; for equal rates, use subs first")
+            raise NotApplicable("an integral has no value there")
         return found
     there, before, precisions = value.xreplace(point), None, [20, 40, 80, 320, 1280]
+    dust = 0.0
     if there.has(S.NaN, S.ComplexInfinity):
         counts = [end for e in value.atoms(Sum, Product) for end in e.limits]
-        counts += [e.args[1] for e in value.atoms(binomial)]
+        counts += [e.args[-1] for e in value.atoms(binomial, factorial)]
         rates = {s: v for s, v in point.items() if not any(count.has(s) for count in counts)}
         there, precisions = value.xreplace(point | _nudged(rates)), [160, 320, 1280]
+        dust = 1e-22 * (0 in rates.values())  # what a nudge away from zero leaves
     if there.has(S.NaN, S.ComplexInfinity):
         raise NotApplicable("the formula has no value there")
     for digits in precisions:
         with mpmath.workdps(digits):
             now = _Series()(there, {})
         if before is not None and (now == before or abs(now - before) <= 1e-14 * abs(now)):
-            return float(now)
+            return float(now) if abs(now) > dust else 0.0
         before = now
     raise NotApplicable("a sum does not settle at these values")
+
+
+def decimal(number: Any) -> Expr:
+    """Return a float by way of its decimal, so that 0.3/0.1 is the whole number that was meant."""
+    try:
+        return number if isinstance(number, Expr) else Rational(repr(float(number)))
+    except (TypeError, ValueError):
+        raise LvsymError("the values must be finite numbers, or arrays that broadcast") from None
 
 
 def series_function(value: Expr, model: Model) -> Callable[..., Any]:
@@ -77,11 +92,7 @@ def series_function(value: Expr, model: Model) -> Callable[..., Any]:
     symbols = sorted(value.free_symbols, key=str)
 
     def at(*numbers: Any) -> float:
-        try:  # by way of the decimal, so that 0.3/0.1 is the whole number that was meant
-            point = [n if isinstance(n, Expr) else Rational(repr(float(n))) for n in numbers]
-        except (TypeError, ValueError):
-            raise LvsymError("the values must be numbers, or arrays that broadcast") from None
-        return series_number(value, dict(zip(symbols, point, strict=True)))
+        return series_number(value, dict(zip(symbols, map(decimal, numbers), strict=True)))
 
     def f(**keywords: Any) -> Any:
         given = given_values(symbols, model, keywords)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from lvsym.numeric.reachable import (
     require_times,
     speed_function,
 )
+from lvsym.numeric.turning import turning_times
 from lvsym.numeric.uniformisation import advanced
 
 #: Arithmetic operations that a solve may take unless told otherwise: a few seconds.
@@ -126,11 +128,13 @@ def evolved(
     law = np.zeros(flows.shape[1])
     law[chain.start] = 1
     laws, now, error = np.empty((len(times), len(law))), 0.0, 0.0
-    timed = any(jump.rate.has(TIME) for jump in chain.model.jumps)
+    rates = [jump.rate for jump in chain.model.jumps]
+    timed, turns = any(r.has(TIME) for r in rates), turning_times(chain.model, rates, times.max())
     warnings: dict[str, None] = {}
     for k in np.argsort(times):
         if timed:
-            law, more = _integrated(chain, law, (now, times[k]), effort, warnings)
+            stops = [now, *(t for t in turns if now < t < times[k]), times[k]]
+            law, more = _integrated(chain, law, stops, effort, warnings)
         else:
             law, more = advanced(flows, law, times[k] - now, effort, relative)
         laws[k], now, error = law, times[k], error + more
@@ -142,7 +146,7 @@ def evolved(
 def _integrated(
     chain: Chain,
     law: np.ndarray,
-    span: tuple[float, float],
+    stops: list[float],
     effort: float,
     warnings: dict[str, None],
 ) -> tuple[np.ndarray, float]:
@@ -160,22 +164,23 @@ def _integrated(
         change[:size] -= flux.sum(axis=0)
         return change
 
-    if span[0] == span[1]:
+    if stops[0] == stops[-1]:
         return law, 0.0
-    # Short steps, so that a brief pulse in a rate is not stepped over.
-    longest = (span[1] - span[0]) / 100
-    solver = DOP853(slope, span[0], law, span[1], max_step=longest, rtol=1e-11, atol=1e-15)
-    while solver.status == "running":
-        speeds, visited = speeds_at(solver.t, chain.states), solver.y[:size] > 1e-12
-        require_sound(chain, speeds, visited)
-        if not warnings and (speeds[:, visited] < 0).any():
-            warnings["A rate was negative at some times, and was cut off at zero."] = None
-        if solver.nfev * (10 * speeds.size + 50_000) > effort:
-            raise TooLarge(
-                f"the master equation on {size:,} states needs too many steps to reach this time; "
-                "use a shorter time or a smaller box, or simulate"
-            )
-        solver.step()
-    if solver.status == "failed":
-        raise NotApplicable(f"the master equation could not be integrated past t = {solver.t:g}")
-    return solver.y.clip(0), 1e-9
+    longest, calls = (stops[-1] - stops[0]) / 100, 0
+    for start, end in pairwise(stops):
+        solver = DOP853(slope, start, law, end, max_step=longest, rtol=1e-11, atol=1e-15)
+        while solver.status == "running":
+            speeds, visited = speeds_at(solver.t, chain.states), solver.y[:size] > 1e-12
+            require_sound(chain, speeds, visited)
+            if not warnings and (speeds[:, visited] < 0).any():
+                warnings["A rate was negative at some times, and was cut off at zero."] = None
+            if (calls + solver.nfev) * (10 * speeds.size + 50_000) > effort:
+                raise TooLarge(
+                    f"the master equation on {size:,} states needs too many steps to reach this "
+                    "time; use a shorter time or a smaller box, or simulate"
+                )
+            solver.step()
+        if solver.status == "failed":
+            raise NotApplicable(f"the master equation cannot be integrated past t = {solver.t:g}")
+        law, calls = solver.y.clip(0), calls + solver.nfev
+    return law, 1e-9

@@ -128,12 +128,11 @@ class AcyclicLaw(LawValues):
         query = self.query(name)
         used = {s for jump in self.counting.jumps for s in jump.rate.free_symbols}
         parameters = [p for p in self.model.parameters if p in used]
-        fixed = pins(self.model)
+        fixed = pins(self.model) | dict(zip(self.model.species, start_of(self.model), strict=True))
+        known = replace(self.model, values=fixed)
 
         def f(**keywords: Any) -> Any:
-            for p, value in zip(
-                fixed, given_values(list(fixed), self.model, keywords), strict=True
-            ):
+            for p, value in zip(fixed, given_values([*fixed], known, keywords), strict=True):
                 if np.any(value != fixed[p]):
                     raise LvsymError(f"{p} decides which states there are; change it with subs")
             times, *columns = _arrays(self._given(parameters, keywords))

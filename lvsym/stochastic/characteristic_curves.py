@@ -113,6 +113,8 @@ class Curves:
         p = c.get(1, S.Zero)
         if max(c) <= 1:
             growth = self.integral(p)
+            if expand(slope.xreplace({v: S.NegativeOne})) == 0:  # it never dies: z divides F
+                return exponential(growth) * v - 1
             forced = self.integral(c.get(0, S.Zero) * exponential(-growth))
             return exponential(growth) * (v - 1 + forced)
         if {*c} <= {1, 2}:

@@ -28,10 +28,8 @@ from lvsym.printing.notation import cumulant, mean
 from lvsym.result import Result
 from lvsym.stochastic.characteristic_checks import check_equation, check_solution
 from lvsym.stochastic.characteristic_curves import Curves
-from lvsym.stochastic.exact_laws import (
-    WithSeries,
-    abbreviated_page,
-)
+from lvsym.stochastic.exact_laws import abbreviated_page
+from lvsym.stochastic.finite_chain import assume_counts
 from lvsym.stochastic.generated_law import GeneratedLaw, birth_death_law, probability
 from lvsym.stochastic.generating import arguments, pgf_operator
 from lvsym.stochastic.generator import has_affine_rates
@@ -39,6 +37,7 @@ from lvsym.stochastic.laplace import NoClosedForm
 from lvsym.stochastic.law_names import state_name
 from lvsym.stochastic.long_formulas import is_short
 from lvsym.stochastic.mode_forms import exponential, in_arguments, in_time
+from lvsym.stochastic.with_series import WithSeries
 
 _MOST_SPECIES = 8
 
@@ -172,10 +171,7 @@ def _show_consequences(page: Abbreviated, law: GeneratedLaw) -> None:
         n for n, f in zip(law.starts, law.feet, strict=True) if in_time(f.xreplace(origin)) == 0
     ]
     if law.formula is None:
-        for n in sorted(
-            {n for start in lasting for n in start.free_symbols} & {*model.values}, key=str
-        ):
-            page.assume("The probability of a given state is for ", n, f" = {model.values[n]}")
+        assume_counts(page, *lasting)
     shown = not any(lasting) and not law.source.has(Integral)
     if shown and is_short(value := law.abbreviated(state_name(empty)), most=60):
         event = "extinction by" if law.source == 1 else "no individuals at"

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from sympy import Add, Expr, Integral, Poly, Product, Sum, binomial
+from sympy import Add, Expr, Integral, Poly, Sum
 
 from lvsym.algebra.factors import shortest
 from lvsym.algebra.function_field import lowest_terms
@@ -13,7 +13,6 @@ from lvsym.deterministic.abbreviations import Abbreviated
 from lvsym.model.core import Model
 from lvsym.model.values import sign_assumptions
 from lvsym.numeric.reachable import require_true_chain
-from lvsym.result import Result
 from lvsym.stochastic.generator import Index
 from lvsym.stochastic.law_names import LawValues, Query
 from lvsym.stochastic.moment_kinds import in_falling_factorials
@@ -77,15 +76,3 @@ class ListedLaw(LawValues):
             return Add(*(int(f(state)) * w for state, w in self.weights.items())) / self.total
 
         return lowest_terms(query.value(expect), self.model.values)
-
-
-class WithSeries(Result):
-    """A result whose formulas may hold long sums, products or integrals."""
-
-    def lambdify(self, name: str) -> Callable[..., Any]:
-        from lvsym.numeric.series import series_function
-
-        value = self[name]
-        if isinstance(value, Expr) and value.has(Sum, Product, Integral, binomial):
-            return series_function(value, self.model)
-        return super().lambdify(name)

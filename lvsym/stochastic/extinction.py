@@ -19,7 +19,7 @@ from lvsym.printing.blocks import Part, listed
 from lvsym.printing.notation import Ordered
 from lvsym.result import Result
 from lvsym.stochastic.branching import least_in_numbers, least_solutions, offspring_equations
-from lvsym.stochastic.exact_laws import WithSeries, abbreviated_page
+from lvsym.stochastic.exact_laws import abbreviated_page
 from lvsym.stochastic.finite_chain import assume_pins
 from lvsym.stochastic.long_formulas import is_short
 from lvsym.stochastic.long_run_checks import (
@@ -34,6 +34,7 @@ from lvsym.stochastic.numerical_law import BoxOption, Numbers, rounded
 from lvsym.stochastic.one_step import OneStep, one_step_chains
 from lvsym.stochastic.one_step_extinction import Cases, from_start, solve_one_step
 from lvsym.stochastic.small_chain import has_start, small_chain
+from lvsym.stochastic.with_series import WithSeries
 
 _CHANCE, _TIME = "P[extinct]", "E[time]"
 _NEGLIGIBLE = 1e-9
@@ -105,7 +106,7 @@ class _Page:
         u, time = self.u(*model.species), self.time(*model.species)
         sheet.say(
             *("Let ", u, " be the chance, from a given state, of reaching "),
-            *listed([self.end(group) for group in self.groups], ", ", " or "),
+            *listed([self.end(group) for group in self.groups], " or "),
             *(", where it is 1. Let ", time, " be the mean time until the chain gets there or is "),
             "trapped elsewhere, and then 0. In every other state the first jump gives the backward "
             "equations",
@@ -182,11 +183,13 @@ def _by_one_step(page: _Page) -> bool:
             continue
         chances, times, from_one = solve_one_step(page.sheet, chain)
         either = [(S.One, S.true)] if [chain.high] in ends else chances
-        page.sheet.say("So from any state")
+        page.sheet.say("So from any state in which it has not died out,")
         page.show("u", page.model.species, either)
         page.show("T", page.model.species, times)
         if start := _start(page.model):
             values = {_CHANCE: from_start(either, chain), _TIME: from_start(times, chain, from_one)}
+            if chain.start == 0:
+                values[_TIME] = [(S.Zero, S.true)]
             lower = from_start(chances, chain)
             for group, at in zip(page.groups, ends, strict=True):
                 other = [(_rest(lower[0][0]) if at else S.Zero, S.true)]

@@ -29,20 +29,27 @@ OUTSIDE = -1
 
 
 @lru_cache(maxsize=32)
-def pinned(model: Model) -> Model:
-    """Return the model with numbers for the parameters that decide which states there are.
+def counting_parameters(model: Model) -> frozenset[Symbol]:
+    """Return the parameters that decide which states there are.
 
     They are those of the start, and a whole number ``N`` in a factor such as ``N - n`` of a rate.
     """
-    require_true_chain(model)
-    start_of(model)
-    counts = {s for x in model.species for s in model.initial[x].free_symbols}
+    counts = {s for start in model.initial.values() for s in start.free_symbols}
     for jump in model.jumps:
         for part in () if jump.rate.is_nonnegative else Mul.make_args(factor(jump.rate)):
             terms = Add.make_args(part.as_base_exp()[0])
             linear = all(term.as_coeff_Mul()[1].is_Atom for term in terms)
             if linear and not part.is_nonnegative and part.has(*model.species):
                 counts |= {p for p in part.free_symbols if model.values.get(p, p).is_Integer}
+    return frozenset(counts)
+
+
+@lru_cache(maxsize=32)
+def pinned(model: Model) -> Model:
+    """Return the model with numbers for the parameters that decide which states there are."""
+    require_true_chain(model)
+    start_of(model)
+    counts = counting_parameters(model)
     return model.substituted({p: model.values[p] for p in counts}) if counts else model
 
 
@@ -50,9 +57,17 @@ def pins(model: Model) -> dict[Symbol, Expr]:
     return {p: model.values[p] for p in model.parameters if p not in pinned(model).parameters}
 
 
-def assume_pins(page: Derivation) -> None:
-    for parameter, value in pins(page.model).items():
+def assume_pins(page: Derivation, started: Model | None = None) -> None:
+    for parameter, value in pins(started or page.model).items():
         page.assume("The states are those for ", parameter, f" = {value}.")
+
+
+def assume_counts(page: Derivation, *counts: Expr) -> None:
+    """Say that the values of the parameters in these counts decide which states are possible."""
+    model = page.model
+    for p in model.parameters:
+        if p in model.values and any(count.has(p) for count in counts):
+            page.assume("The probability of a given state is for ", p, f" = {model.values[p]}")
 
 
 @dataclass(frozen=True, eq=False)

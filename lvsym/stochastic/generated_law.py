@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from sympy import (
+    Add,
+    Dummy,
     Expr,
     Function,
     Integral,
@@ -20,6 +22,7 @@ from sympy import (
 )
 
 from lvsym.algebra.function_field import lowest_terms
+from lvsym.algebra.limits import DEFAULT_SECONDS, within
 from lvsym.algebra.sign import is_nonnegative
 from lvsym.deterministic.abbreviations import Abbreviated
 from lvsym.errors import NotApplicable
@@ -60,9 +63,7 @@ class GeneratedLaw(FormulaLaw):
                 if start.free_symbols:
                     raise NotApplicable(f"this probability needs a number for the start {start}")
             g *= foot**start
-        for k, order in orders.items():
-            g = g.diff(self.curves.z[k], order)
-        return g.xreplace(point)
+        return _differentiated(g, {self.curves.z[k]: n for k, n in orders.items()}, point)
 
     def chance(self, counts: Mapping[int, int]) -> Expr:
         if self.formula is not None and counts[0]:
@@ -89,7 +90,23 @@ class GeneratedLaw(FormulaLaw):
         return self._value(query)
 
     def answer(self, query: Query) -> Expr:
-        return self._value(query).xreplace(self.curves.roots)
+        long = self.curves.roots or any(e.has(Integral) for e in (self.source, *self.feet))
+        limit = DEFAULT_SECONDS if long else None
+        if (value := within(limit, self._value, query)).has(S.NaN, S.ComplexInfinity):
+            raise NotApplicable("the solution is 0/0 there; the topic 'distribution' gives numbers")
+        return value.xreplace(self.curves.roots)
+
+
+def _differentiated(g: Expr, orders: Mapping[Symbol, int], point: Mapping[Symbol, Expr]) -> Expr:
+    """Return a derivative at a point. Long constants are held as single symbols meanwhile."""
+    varying = {*orders, *(v for each in g.atoms(Integral) for v in each.variables)}
+    held = {e: Dummy() for e in g.atoms(Add, exp) if not e.has(*varying)}
+    g = g.xreplace(held)
+    for z, order in orders.items():
+        for _ in range(order):
+            g = g.diff(z)
+        g = g.xreplace({z: point[z]})
+    return g.xreplace({dummy: e for e, dummy in held.items()}).xreplace(point)
 
 
 def birth_death_law(page: Abbreviated, law: GeneratedLaw) -> Expr | None:
@@ -105,6 +122,8 @@ def birth_death_law(page: Abbreviated, law: GeneratedLaw) -> Expr | None:
     birth, arrival = (Poly(c, z).coeff_monomial(z**k) for c, k in ((curves.a[0], 2), (curves.b, 1)))
     r = lowest_terms(arrival / birth) if birth != 0 else S.Zero
     if r.has(TIME) or (birth != 0 and not is_nonnegative(birth)) or law.source.has(Integral):
+        return None
+    if start == 0 and law.source == 1:
         return None
     j = page.letter("j", "k", "i", integer=True, nonnegative=True)
     page.say("Expanding in ", z, " gives the probabilities. With")

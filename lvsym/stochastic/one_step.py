@@ -182,7 +182,8 @@ def _lower_zeros(
     lows = list(takewhile(lambda k: death.xreplace({n: k}) == 0, row))
     for r in _zeros(death, n):
         there = r.xreplace(values)
-        if r not in upper and there.is_Integer and there >= 0 and not (start - there).is_negative:
+        new = r not in upper and there.is_Integer and there not in lows
+        if new and there >= 0 and not (start - there).is_negative:
             lows.append(r)
     return lows
 
@@ -192,6 +193,8 @@ def _fits_values(chain: OneStep, start: Expr) -> bool:
     model, values = chain.model, dict(chain.model.values)
     low, high = (end.xreplace(values) for end in (chain.low, chain.high))
     if (high - low).is_nonpositive or (high - start).is_negative:
+        return False
+    if chain.b(chain.low).expand() != 0 and chain.b(chain.low).xreplace(values) == 0:
         return False
     if (start - low).is_negative and not all(
         sign_of(chain.b(k), model.assumptions) == 1 for k in range(start, low)

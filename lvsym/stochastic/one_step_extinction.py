@@ -4,13 +4,14 @@ The differences of the solution of the backward equation obey a recursion of fir
 are sums of the products ``gamma_j = d(1) ... d(j) / (b(1) ... b(j))``.
 """
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from sympy import Basic, Dummy, Expr, Ne, S, Sum, Symbol, oo, powsimp
+from sympy import And, Basic, Dummy, Expr, Ne, Or, S, Sum, Symbol, oo, powsimp
 
 from lvsym.algebra.factors import shortest
 from lvsym.algebra.function_field import lowest_terms
-from lvsym.algebra.inequalities import positive
+from lvsym.algebra.inequalities import conjunction, positive
 from lvsym.deterministic.abbreviations import Abbreviated
 from lvsym.stochastic.one_step import OneStep
 from lvsym.stochastic.rate_products import (
@@ -120,27 +121,31 @@ def _infinite(page: Abbreviated, passage: Passage) -> tuple[Cases, Cases]:
         page.say("Extinction is certain if the products of these factors have an infinite sum.")
         page.assume("Extinction is certain")
         return [(S.One, S.true)], [(passage.time_to_fall(), S.true)]
-    if growth.limit == 1:
-        assert growth.decay is not None and stay and stay.decay is not None
-        escapes = positive(-growth.decay - 1, known)
-        certain, finite = positive(growth.decay + 1, known, False), positive(stay.decay - 1, known)
-        endless = positive(1 - stay.decay, known, strict=False)
+    margin = S.One if growth.limit == oo else growth.limit - 1
+    if not (stay and stay.limit == growth.limit):  # rates that grow faster than any power
+        page.assume("The sums converge")
+    if growth.decay is None or not stay or stay.decay is None:
+        below, above = positive(-margin, known), positive(margin, known)
+        chances, times = [(S.One, below), (None, above)], [(None, below), (oo, above)]
     else:
-        margin = S.One if growth.limit == oo else growth.limit - 1
-        escapes, finite = positive(margin, known), positive(-margin, known)
-        level = growth.decay == 0  # then the odds at the threshold are 1 + O(1/k^2)
-        certain, endless = positive(-margin, known, strict=not level), escapes
-        if level and stay and stay.decay is not None and (stay.decay - 1).is_nonpositive:
-            endless = positive(margin, known, strict=False)
-        if not (stay and stay.limit == growth.limit):  # rates that grow faster than any power
-            page.assume("The sums converge")
-    chances = [(S.One, certain)] + ([(passage.chance(), escapes)] if escapes != S.false else [])
-    times = [(passage.time_to_fall(), finite)] if finite != S.false else []
-    return _possible(chances), _possible([*times, (oo, endless)])
+        sure = positive(growth.decay + 1, known, strict=False)
+        quick = conjunction([sure, positive(stay.decay - 1, known)], known)
+        chances = [(S.One, _below(margin, sure, known)), (None, S.true)]
+        times = [(None, _below(margin, quick, known)), (oo, S.true)]
+    return _possible(chances, passage.chance), _possible(times, passage.time_to_fall)
 
 
-def _possible(cases: Cases) -> Cases:
-    return [(value, when) for value, when in cases if when != S.false]
+def _below(margin: Expr, tie: Basic, known: Sequence[Basic]) -> Basic:
+    """Return the condition that the margin is negative, or else zero with ``tie``."""
+    strictly, weakly = (positive(-margin, known, strict) for strict in (True, False))
+    return weakly if tie == S.true else Or(strictly, And(weakly, tie))
+
+
+def _possible(cases: Cases, formula: Callable[[], Expr]) -> Cases:
+    """Return the cases that can occur, with the formula in place of ``None``."""
+    cases = [case for case in cases if case[1] != S.false]
+    cases = cases[:1] if cases and cases[0][1] == S.true else cases
+    return [(formula() if value is None else value, when) for value, when in cases]
 
 
 def from_start(cases: Cases, chain: OneStep, from_one: Expr | None = None) -> Cases:

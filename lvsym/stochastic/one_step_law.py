@@ -13,6 +13,7 @@ from sympy import (
     Eq,
     Expr,
     Function,
+    Piecewise,
     Poly,
     S,
     Sum,
@@ -110,7 +111,7 @@ def product_formula(page: Abbreviated, chain: OneStep, pi: Function) -> OneStepL
     has_moments = chain.high != oo or _require_convergence(page, ratio, k)
     if katz := _katz(chain, from_low, m):
         formula = _named_law(page, chain, *katz)
-        page.show("law", pi(n), formula)
+        _show_law(page, chain, pi, formula)
         law = OneStepLaw(model, chain, page.written_out(formula), S.One, j, katz=katz)
     else:
         weight = product_over(ratio, k, chain.low, n, chain.high)
@@ -122,11 +123,17 @@ def product_formula(page: Abbreviated, chain: OneStep, pi: Function) -> OneStepL
             total = total if total.has(Sum) else lowest_terms(total, model.values)
         z = page.letter("Z", "C", "K", positive=True)
         page.say("The product of these ratios, divided by its sum ", z, ", is the law:")
-        page.show("law", pi(n), weight / page.abbreviate("normaliser", z, total))
+        _show_law(page, chain, pi, weight / page.abbreviate("normaliser", z, total))
         law = OneStepLaw(model, chain, weight, total, j, series=series)
     if has_moments:
         _show_moments(page, law, pi)
     return law
+
+
+def _show_law(page: Abbreviated, chain: OneStep, pi: Function, formula: Expr) -> None:
+    """The page has said where the range begins; the value has to say it for itself."""
+    inside = S.true if chain.low == 0 else chain.n >= chain.low
+    page.show_as("law", pi(chain.n), formula, Piecewise((formula, inside), (0, True)), "=")
 
 
 def _show_moments(page: Abbreviated, law: OneStepLaw, pi: Function) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 from sympy import Add, Expr, Function, Mul, S, Tuple
 
 from lvsym.algebra.function_field import Ratio, TooLong
+from lvsym.derivation import Derivation
 from lvsym.deterministic.abbreviations import Abbreviated
 from lvsym.errors import NotApplicable
 from lvsym.model.conservation import reduction
@@ -18,8 +19,8 @@ from lvsym.numeric.reachable import reachable, state_text
 from lvsym.numeric.truncated import Law
 from lvsym.printing.notation import Ordered, cumulant
 from lvsym.result import Result
-from lvsym.stochastic.exact_laws import ListedLaw, WithSeries, abbreviated_page
-from lvsym.stochastic.finite_chain import pins
+from lvsym.stochastic.exact_laws import ListedLaw, abbreviated_page
+from lvsym.stochastic.finite_chain import assume_counts, assume_pins
 from lvsym.stochastic.generator import has_affine_rates
 from lvsym.stochastic.law_names import Deferred, NumericalValues, state_name
 from lvsym.stochastic.long_formulas import is_short
@@ -30,6 +31,7 @@ from lvsym.stochastic.one_step import one_step_chains
 from lvsym.stochastic.one_step_law import product_formula
 from lvsym.stochastic.product_form import product_form, product_law
 from lvsym.stochastic.small_chain import SmallChain, has_start, small_chain, with_start_in
+from lvsym.stochastic.with_series import WithSeries
 
 _TITLE = "Stationary law"
 _SHOWN = 12
@@ -65,7 +67,7 @@ def stationary(model: Model, box: BoxOption | None = None, numeric: bool = False
     if known and not numeric and (result := _by_elimination(page, started, box, pi)):
         return result
     if numeric or box is not None:
-        return _in_numbers(started, box)
+        return _in_numbers(model, started, box)
     return _as_equation(page, started, pi)
 
 
@@ -83,10 +85,12 @@ def _by_formula(page: Abbreviated, pi: Function) -> Result | None:
         if ends:
             raise _absorbed(" or at ".join(f"{chain.n} = {end}" for end in ends))
         law = product_formula(page, chain, pi)
+        assume_counts(page, chain.low, chain.high, *chain.state(S.Zero))
         return page.result(partial(check_stationary, None), lazy=law, kind=WithSeries)
     if (product := product_law(model)) is not None:
         product_form(page, product, pi)
-        return page.result(partial(check_stationary, None), lazy=product)
+        assume_counts(page, product.size or S.Zero)
+        return page.result(partial(check_stationary, None), lazy=product, kind=WithSeries)
     return None
 
 
@@ -103,8 +107,8 @@ def _by_elimination(
         law = _listed_law(page.model, small)
     except TooLong:
         return None
-    for parameter, value in pins(model).items():
-        page.assume("The states are those for ", parameter, f" = {value}")
+    assume_pins(page, model)
+    _assume_start(page, page.model, model)
     page.say(
         f"The chain can reach {len(states)} states"
         + (" within the box, when jumps out of it are blocked" if small.is_cut else "")
@@ -116,7 +120,7 @@ def _by_elimination(
         page.warn(f"The chain is absorbed at {state_text(model, states[small.closed[0][0]])}.")
     _show_listed(page, law, pi)
     approximation = _BLOCKED if small.is_cut else None
-    return page.result(partial(check_stationary, box), approximation, lazy=law)
+    return page.result(partial(check_stationary, box), approximation, lazy=law, kind=WithSeries)
 
 
 def _listed_law(model: Model, small: SmallChain) -> ListedLaw:
@@ -170,9 +174,18 @@ def _values(model: Model) -> Mapping[str, Any]:
     return NumericalValues(model, law.states, law.probabilities)
 
 
-def _in_numbers(model: Model, box: Limits | None) -> Result:
+def _assume_start(page: Derivation, given: Model, started: Model) -> None:
+    """Name the start that was made up, unless single steps make it all but immaterial."""
+    steps = {change for jump in given.jumps if len(change := (*jump.change.items(),)) == 1}
+    for x in (x for x in started.initial if x not in given.initial):
+        if not {((x, 1),), ((x, -1),)} <= steps:
+            page.assume("where it matters, ", x, f" starts at {started.initial[x]}")
+
+
+def _in_numbers(given: Model, model: Model, box: Limits | None) -> Result:
     law = _solved(model, box)
     page = law_page(law, _TITLE)
+    _assume_start(page, given, model)
     page.direct("stationary")
     page.say(
         f"The balance equations are solved on the {len(law.states):,} states of the box "
@@ -210,6 +223,7 @@ def _as_equation(page: Abbreviated, model: Model, pi: Function) -> Result:
         "No closed form was found. Where the law exists, the option numeric solves for it at the "
         "model's values, as does asking the result for a probability or a moment."
     )
+    _assume_start(page, page.model, model)
     if has_affine_rates(model):
         page.say("The rates are linear, so the topic 'moment_solution' gives its moments exactly.")
     if mortal:

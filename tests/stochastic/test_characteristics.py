@@ -116,3 +116,14 @@ def test_a_result_pickles_and_passes_its_check_and_a_corrupted_one_fails(value):
 @given(jump_models(max_species=2, max_order=1))
 def test_random_first_order_networks_never_fail_their_check(model):
     assert not pgf_solution(model).check().failed
+
+
+def test_a_catalyst_keeps_its_count():
+    model = lvsym.parse("g -> g + m; b*g\nm -> ; m\ng = g0; m = 0; g0 = 2")
+    result = lvsym.pgf_solution(model)
+    assert [result[f"P[g={count}]"] for count in (1, 2, 3)] == [0, 1, 0]
+
+
+def test_an_empty_population_stays_empty():
+    result = lvsym.pgf_solution(lvsym.parse("n -> ; d*n\nn = 0"))
+    assert (result["P[0]"], result["P[1]"]) == (1, 0)

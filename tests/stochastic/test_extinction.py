@@ -164,3 +164,27 @@ def test_random_models_never_fail_their_check(model):
     except NotApplicable:
         assume(False)
     assert not result.check().failed
+
+
+def test_where_the_limiting_rates_are_equal_the_next_order_decides():
+    # At b = d the products are 1/(j + 1) for A = 1, and 2/((j + 1)(j + 2)) for A = 2.
+    result = extinction(chain("n -> 2 n; b*n*(n + A) | n -> ; d*n^2 | n = 1"))
+    chance, time = (result[name].subs(result.model["b"], result.model["d"]) for name in "uT")
+    a, n = result.model["A"], result.model["n"]
+    assert chance.subs(a, 1) == 1
+    assert time.subs(a, 1) == oo
+    assert float(chance.subs({a: 2, n: 1}).simplify()) == pytest.approx(1 / 2)
+
+
+def test_a_chain_that_can_escape_has_no_mean_time_however_fast_it_moves():
+    result = extinction(chain("n -> 2 n; n^3*(n + 2) | n -> ; n^4 | n = 1"))
+    assert result["E[time]"] == oo
+
+
+def test_an_empty_start_takes_no_time():
+    assert extinction(chain("n -> 2 n; 2*n | n -> ; n | n = 0"), of=["n"])["E[time]"] == 0
+
+
+def test_an_odd_count_with_even_steps_cannot_die_out():
+    with pytest.raises(NotApplicable, match="no species can die out"):
+        extinction(chain("n -> 3 n; n | 2 n -> ; n*(n - 1) | n = 3"))

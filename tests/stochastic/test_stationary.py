@@ -231,3 +231,20 @@ def test_a_result_pickles_and_passes_its_check_and_a_corrupted_one_fails(name, o
         result, named=result.named.new_child({value: result[value] * Rational(101, 100)})
     )
     assert wrong.check(timeout=None).failed
+
+
+def test_a_start_that_was_made_up_is_named_where_it_picks_the_parity():
+    result = stationary(chain("-> 2 n; 1 | 2 n -> ; n*(n - 1)"), numeric=True)
+    assert float(result["P[1]"]) == 0
+    assert any("starts at 0" in assumption for assumption in result.assumptions)
+
+
+def test_a_null_recurrent_chain_is_refused_for_its_drift():
+    with pytest.raises(NotApplicable, match="without bound"):
+        stationary(chain("-> n; 1 | n -> 2 n; n | n -> ; n | n = 3"), numeric=True)
+
+
+def test_a_chance_zero_of_the_death_rate_does_not_hide_absorption():
+    # The factor d + c (n - 1) is zero at n = 0 for these values alone.
+    with pytest.raises(NotApplicable, match="absorbed"):
+        stationary(chain("n -> 2 n; n | n -> ; d*n + c*n*(n - 1) | n = 3; d = 1; c = 1"))

@@ -1,0 +1,119 @@
+"""Results whose formulas may hold long sums, and whose numbers may need a fresh derivation."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from sympy import Basic, Expr, Integral, Ne, Product, S, Sum, Symbol, binomial, factorial
+
+from lvsym.algebra.inequalities import holds
+from lvsym.algebra.limits import DEFAULT_SECONDS, within
+from lvsym.errors import LvsymError
+from lvsym.model.core import Model
+from lvsym.model.values import with_settings
+from lvsym.numeric.functions import given_values, keyword_function
+from lvsym.numeric.series import decimal, series_function
+from lvsym.result import Result
+from lvsym.stochastic.finite_chain import counting_parameters
+from lvsym.stochastic.law_names import read_name
+
+
+class WithSeries(Result):
+    """A formula is for positive rates, the model's start and states, and its own condition."""
+
+    def lambdify(self, name: str) -> Callable[..., Any]:
+        """Return a value as a NumPy function. Where its formula does not hold, it derives again.
+
+        It gives ``nan`` where the condition for a law to exist fails.
+        """
+        value = self[name]
+        formula = _function(self, value)
+        if not isinstance(value, Expr):
+            return formula
+
+        def at(keywords: Mapping[str, Any], special: Mapping[Symbol, Expr]) -> Any:
+            if not special:
+                return formula(**keywords)
+            if self.rederive is None:
+                raise LvsymError(f"{name} does not hold at these values; use subs on the topic")
+            again = within(DEFAULT_SECONDS, self.rederive, with_settings(self.model, special))
+            used = _named(self.model, keywords)
+            rest = {k: v for k, v in keywords.items() if used.get(k) not in special}
+            return _function(again, again[name])(**rest)
+
+        def f(**keywords: Any) -> Any:
+            given_values([], self.model, keywords, list(map(str, value.free_symbols)))
+            try:
+                arrays = np.broadcast_arrays(*map(np.asarray, keywords.values()))
+            except ValueError:
+                raise LvsymError("the values must be numbers, or arrays that broadcast") from None
+            shape = arrays[0].shape if arrays else ()
+            points = [
+                {k: array[index] for k, array in zip(keywords, arrays, strict=True)}
+                for index in np.ndindex(shape)
+            ]
+            specials = self._special(name, value, points)
+            if all(special == {} for special in specials):
+                return formula(**keywords)
+            pairs = zip(points, specials, strict=True)
+            found = [np.nan if special is None else at(point, special) for point, special in pairs]
+            return np.reshape(found, shape)[()]
+
+        return f
+
+    def _special(
+        self, name: str, value: Expr, points: list[dict[str, Any]]
+    ) -> list[Mapping[Symbol, Expr] | None]:
+        """Return for each point what must be set before deriving; ``None`` if there is no law."""
+        model = self.model
+        hidden, conditions = self._hidden(name, value), self._conditions(value)
+        named = _named(model, points[0] if points else {})
+        named = {k: z for k, z in named.items() if z in hidden or z in model.parameters}
+
+        def special(numbers: tuple[float, ...]) -> Mapping[Symbol, Expr] | None:
+            given = {z: decimal(n) for z, n in zip(named.values(), numbers, strict=True)}
+            values = {**model.values, **given}
+            failed = [each for each in conditions if holds(each, values) is False]
+            if self.topic == "stationary" and failed:
+                return None
+            own = {**model.initial, **model.values}
+            return {
+                z: n
+                for z, n in values.items()
+                if (z in hidden and n != own.get(z))
+                or (z in given and z.is_positive and n == 0)
+                or any(each.has(z) for each in failed)
+            }
+
+        keys = [tuple(point[k] for k in named) for point in points]
+        known = {key: special(key) for key in set(keys)}
+        return [known[key] for key in keys]
+
+    def _hidden(self, name: str, value: Expr) -> set[Symbol]:
+        """Return the starts and parameters whose values have gone into a formula."""
+        model, query = self.model, read_name(self.model, name)
+        counts = {*counting_parameters(model)}
+        if query and query.operator == "P":
+            hidden = {*model.parameters} if value == 0 else counts
+        else:
+            hidden = counts - value.free_symbols
+        from_start = ("[" in name or name == "G") and not value.has(*model.species)
+        return hidden | {*model.species} if from_start else hidden
+
+    def _conditions(self, value: Expr) -> list[Basic]:
+        """Return what a formula needs. Without an integral, 0/0 is taken to its limit anyway."""
+        parts = (part for premise in self.premises for part in premise.parts)
+        unequal = [part for part in parts if isinstance(part, Ne) and value.has(Integral)]
+        return [each for each in (self.get("condition", S.true), *unequal) if each != S.true]
+
+
+def _function(result: Result, value: Any) -> Callable[..., Any]:
+    if isinstance(value, Expr) and value.has(Sum, Product, Integral, binomial, factorial):
+        return series_function(value, result.model)
+    return keyword_function(value, result.model, result.named)
+
+
+def _named(model: Model, keywords: Mapping[str, Any]) -> dict[str, Symbol]:
+    """Return the model's symbol for each keyword that has one."""
+    names = {k: k if k in model else k.removesuffix("_") for k in keywords}
+    return {k: model[name] for k, name in names.items() if name in model}
