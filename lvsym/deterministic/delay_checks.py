@@ -17,6 +17,7 @@ from lvsym.deterministic.characteristic import (
 from lvsym.deterministic.neighbourhood import (
     Setting,
     trial_setting,
+    with_totals,
 )
 from lvsym.deterministic.rest_points import RestPoint
 from lvsym.model.conservation import reduction
@@ -76,7 +77,7 @@ def check_delays(
     point: RestPoint, s: Symbol, varied: Expr | None, result: Result, trial: Trial
 ) -> Iterator[Comparison | str]:
     """Compare with a finite-difference linearisation, and its eigenvalues by collocation."""
-    setting = trial_setting(trial, point)
+    setting = trial_setting(with_totals(result.model, trial), point)
     yield from setting.notes
     memories = _memories(setting, point, None, None)
     speed = speed_bound(memories) or 1.0
@@ -91,7 +92,9 @@ def check_delays(
 
     if "critical_delay" in result:
         wanted = [result.get("when", S.true), result["stable without delay"]]
-        there = trial_setting(trial, point, [c for c in wanted if c != S.false])
+        there = trial_setting(
+            with_totals(result.model, trial), point, [c for c in wanted if c != S.false]
+        )
         if there.holds(wanted[0]):
             yield from (note for note in there.notes if note not in setting.notes)
             delay, omega = there.number([result["critical_delay"], result["omega"]])

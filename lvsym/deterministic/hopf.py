@@ -30,6 +30,7 @@ from lvsym.deterministic.neighbourhood import (
     state_point,
     studied_point,
     trial_setting,
+    with_totals,
 )
 from lvsym.deterministic.normal_form import first_lyapunov_coefficient
 from lvsym.deterministic.rest_points import RestPoint, reduced_sides, starred_jacobian
@@ -312,7 +313,7 @@ def _check(
     point: RestPoint, listed: Listed, result: Result, trial: Trial
 ) -> Iterator[Comparison | str]:
     """Put each threshold in, and find the eigenvalues of a finite-difference Jacobian there."""
-    setting = trial_setting(trial, point)
+    setting = trial_setting(with_totals(result.model, trial), point)
     yield from setting.notes
     roots = np.linalg.eigvals(setting.derivatives(1))
     sums = [-(a + b) for a, b in combinations(roots, 2)]

@@ -12,6 +12,7 @@ from sympy.core.function import AppliedUndef
 
 from lvsym.deterministic.neighbourhood import (
     trial_setting,
+    with_totals,
 )
 from lvsym.deterministic.rest_points import RestPoint
 from lvsym.model.conservation import reduction
@@ -29,7 +30,7 @@ def check_solution(
     from lvsym.numeric.paths import ode_path
 
     distinct = [p.parts[0] for p in result.premises if isinstance(p.parts[0], Ne)]
-    setting = trial_setting(trial, point, distinct)
+    setting = trial_setting(with_totals(result.model, trial), point, distinct)
     yield from setting.notes
     model, laws, matrix = setting.model, reduction(setting.model), setting.derivatives(1)
     roots, vectors = np.linalg.eig(matrix)

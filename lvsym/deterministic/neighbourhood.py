@@ -180,6 +180,11 @@ def _nearest(model: Model, states: Sequence[dict[Symbol, Expr]]) -> dict[Symbol,
     return min(states, key=distance)
 
 
+def with_totals(model: Model, trial: Trial) -> Trial:
+    """Return a trial in which each conserved total that is a new symbol has its value."""
+    return replace(trial, model=replace(trial.model, values=Probe(model, trial).model.values))
+
+
 def trial_setting(trial: Trial, point: RestPoint, wanted: Sequence[Basic] = ()) -> Setting:
     """Return a check's values, or others if the point or a ``wanted`` condition fails at them."""
 
@@ -196,7 +201,8 @@ def trial_setting(trial: Trial, point: RestPoint, wanted: Sequence[Basic] = ()) 
     setting = attempt(trial.model)
     if not serves(setting):
         plain = [c for c in (point.positive_when, *wanted) if not c.has(AppliedUndef)]
-        other, _ = completed(replace(trial.model, values={}), plain)
+        totals = {z: v for z, v in trial.model.values.items() if z not in trial.model.parameters}
+        other, _ = completed(replace(trial.model, values=totals), plain)
         picks = ", ".join(f"{p} = {value}" for p, value in other.values.items())
         moved = attempt(
             other, f"The result does not apply at the model's values, so the check took {picks}."

@@ -42,6 +42,7 @@ from lvsym.deterministic.neighbourhood import (
     smooth_jacobian,
     state_point,
     trial_setting,
+    with_totals,
 )
 from lvsym.deterministic.orbit_series import Well, level_density, period_coefficients
 from lvsym.deterministic.rest_points import RestPoint, chosen_point, reduced_sides
@@ -269,7 +270,7 @@ def _check(
     point: RestPoint, level: Symbol, averaged: list[Expr], result: Result, trial: Trial
 ) -> Iterator[Comparison | str]:
     """Time the return of orbits of several sizes by integrating the rate equations."""
-    setting = trial_setting(trial, point, [result["omega"] ** 2 > 0])
+    setting = trial_setting(with_totals(result.model, trial), point, [result["omega"] ** 2 > 0])
     yield from setting.notes
     model, laws = setting.model, reduction(setting.model)
     energy, velocity, watched = _fields(

@@ -13,6 +13,7 @@ from sympy.logic.boolalg import Boolean
 from lvsym.errors import LvsymError, NotApplicable
 from lvsym.model.core import TIME, Model
 from lvsym.model.names import canonical, suggestion
+from lvsym.numeric.root_sums import with_roots
 
 _ARITHMETIC = (sympy.exp, sympy.log, sympy.Abs, sympy.Piecewise, Boolean)
 _DIGITS = (30, 60, 120, 480, 1920)
@@ -192,12 +193,13 @@ class _Evaluator:
 
     def __init__(self, symbols: list[Symbol], entries: list[Expr]) -> None:
         self.symbols, self.entries = symbols, entries
-        needs_sympy = (sympy.Sum, sympy.Product, sympy.Integral, sympy.RootOf, sympy.RootSum)
+        needs_sympy = (sympy.Sum, sympy.Product, sympy.Integral, sympy.RootOf)
         self.logical = all(isinstance(e, Boolean) and not e.is_Symbol for e in entries)
         self.fast = self.slow = None
         if not any(e.has(*needs_sympy) for e in entries):
-            self.slow = _compiled(symbols, entries, "mpmath")
-            self.fast = _compiled(symbols, entries, "numpy") if _is_elementary(entries) else None
+            self.slow = with_roots(_compiled, symbols, entries, "mpmath")
+            if _is_elementary(entries):
+                self.fast = with_roots(_compiled, symbols, entries, "numpy")
 
     def __call__(self, arrays: list[np.ndarray], outer: tuple[int, ...]) -> np.ndarray:
         values = self._in_floats(arrays, outer, 0.0)
@@ -249,7 +251,7 @@ class _Evaluator:
                 before, now = now, np.array([complex(value) for value in self.slow(*moved)])
             with np.errstate(all="ignore"):
                 agreed = np.isfinite(now) & (abs(now - before) <= 1e-14 * abs(now))
-            if agreed.all() and (now != 0).all():
+            vanishing = (abs(now) < 1e-100 * abs(before)) & (nudge | (now == 0) & (digits > 400))
+            if ((agreed & (now != 0)) | vanishing).all():
                 break
-        vanishing = abs(now) < 1e-100 * abs(before)
         return list(np.where(agreed | (not nudge), now, np.where(vanishing, 0, np.nan)))

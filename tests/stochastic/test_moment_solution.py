@@ -207,3 +207,14 @@ def test_equations_that_do_not_close_are_refused_with_a_way_on():
         lvsym.moment_solution(lvsym.load("goats-and-tigers"))
     with pytest.raises(lvsym.LvsymError, match="'A', 'B' or 'C'"):
         lvsym.linearise(lvsym.load("sis"), "D")
+
+
+@pytest.mark.parametrize("k", [4.0, pytest.param(0.0, marks=pytest.mark.slow)])
+def test_sums_over_roots_give_the_binomial_law_of_independent_walkers(k):
+    from scipy.linalg import expm
+
+    text = "A -> B; k*A\nB -> C; 4*B\nC -> A; C/4\nC -> ; 3*C/4\nA = 5; B = 0; C = 0"
+    variance = lvsym.moment_solution(lvsym.parse(text)).lambdify("Var[A]")
+    times = [0.0, 0.3, 2.0]
+    stay = [expm([[-k * t, 0, t / 4], [k * t, -4 * t, 0], [0, 4 * t, -t]])[0, 0] for t in times]
+    assert variance(t=times, k=k) == pytest.approx([5 * p * (1 - p) for p in stay], abs=1e-10)
