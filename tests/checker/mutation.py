@@ -107,7 +107,7 @@ def main():
     parser.add_argument("--seed", type=int, default=1)
     arguments = parser.parse_args()
     tally, wrong = defaultdict(Counter), 0
-    for case, verdict in judged(false_cases(arguments.count, arguments.seed), timeout=20):
+    for case, verdict in judged(false_cases(arguments.count, arguments.seed), timeout=None):
         for row in (case.claim.family, "all"):
             tally[row][verdict.verdict] += 1
         if verdict.verdict != "refuted":

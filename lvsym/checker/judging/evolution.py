@@ -145,7 +145,7 @@ def closed_rates(ground: Ground, terms: Iterable[Expr]) -> dict[Expr, Combinatio
     """Return the derivative of each term in terms of others, if finitely many suffice."""
     rates: dict[Expr, Combination] = {}
     waiting = list(terms)
-    highest = 2 * max(map(_degree, waiting), default=0) + 2
+    highest = max(map(_degree, waiting), default=0) + 1
     while waiting:
         if (term := waiting.pop()) in rates:
             continue

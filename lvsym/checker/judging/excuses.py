@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import combinations
 from typing import NamedTuple
 
-from sympy import Basic, Eq, S
+from sympy import Basic, Eq, S, Tuple
 
 from lvsym.checker.judging.suppositions import at_the_values, in_symbols, supposing
 from lvsym.checker.meaning.cues import Sentence
@@ -67,5 +67,7 @@ def _simple_cases(model: Model) -> list[Basic]:
     states = [(x, k) for x in model.species for k in (S.One, S.Zero)]
     moving = [(x, k) for x, k in states if any(e.xreplace({x: k}) != 0 for e in model.expressions)]
     starts = [(Later(x, S.Zero), k) for x, k in moving]
-    pairs = [*starts, *((p, S.Zero) for p in rates), *combinations(rates, 2)]
+    at_start = Tuple(*model.expressions).xreplace(model.initial)
+    zeros = [(p, S.Zero) for p in rates if any(e != 0 for e in at_start.xreplace({p: S.Zero}))]
+    pairs = [*starts, *zeros, *combinations(rates, 2)]
     return [Eq(a, b, evaluate=False) for a, b in pairs[:_MOST_CASES]]

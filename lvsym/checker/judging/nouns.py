@@ -31,7 +31,7 @@ def in_words(r: Reading, words: str, name: Name, value: Any = None) -> Quantity 
             return None
         return Quantity("the Jacobian", at_point(r, jacobian(r, value.rows), implied_state(r)))
     if len(name.arguments) == 1 and _ends_with("characteristic polynomial", words):
-        return _characteristic(r, *name.symbols(r.scope, name.arguments), value)
+        return _characteristic(r, name.symbols(r.scope, name.arguments)[0], value)
     return _of_the_jacobian(r, words, name) or _of_the_chain(r, words, name)
 
 

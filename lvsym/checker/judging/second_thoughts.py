@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-from sympy import Dummy, Expr, MatrixBase
+from sympy import Dummy, Expr, MatrixBase, Tuple
 
 from lvsym.checker.judging.equality import entries, equal, named
 from lvsym.checker.judging.finding import Finding, undecided
 from lvsym.checker.judging.ground import ground_of, solved_for
 from lvsym.checker.judging.relation import Relation
-from lvsym.checker.meaning.averages import Mean
+from lvsym.checker.meaning.averages import Mean, expanded
 from lvsym.checker.meaning.motion import labels_states, moving_species
 from lvsym.checker.meaning.points import equilibria, stars_in
 from lvsym.checker.meaning.reading import Reading, Unclear, is_scalar
@@ -81,9 +81,14 @@ def _other_readings(relation: Relation, r: Reading) -> Iterator[_Other]:
 def _follows(relation: Relation, r: Reading, mistake: Mistake) -> bool:
     """Whether the relation would be true if the mistake were. To repeat it is not to follow."""
     if mistake.is_rate:
-        if r.differentiated == [mistake.quantity] or not r.met & {"rate", "average", "start"}:
+        believing = relation.reading(flow={mistake.quantity: mistake.value})
+        if "rate" not in r.met:
+            return "t" in r.sides[-1].letters and bool(believing.holding())
+        subject = Tuple(*map(expanded, r.differentiated))
+        if subject == Tuple(mistake.quantity) or not subject.has(mistake.quantity):
             return False
-        return bool(relation.reading(flow={mistake.quantity: mistake.value}).holding())
+        r, left, right = believing.values()
+        return all(ground_of(r, (a, b)).vanishes(a - b) for a, b in entries(left, right))
     if not isinstance(mistake.quantity, Expr):
         return "jacobian" in r.met and bool(relation.reading(believed=mistake).holding())
     r, left, right = relation.values()

@@ -67,7 +67,7 @@ CUES = {
     "asserting": r"\b(?:we (?:find|obtain|get|have|see)|obeys|shows? that|it follows)\b",
     "qualified": r"\b(?:(?:if|when|whenever) (?!\$|we |one )|for (?:an?|one|equal|zero)\b|case\b|"
     r"pure\b|critical (?:process|branching|population)|single\b|one (?:individual|ancestor|cell)|"
-    r"empty\b|alone\b|equal rates|rates (?:are equal|balance|coincide)|switch\w* off|removed?\b)",
+    r"alone\b|equal rates|rates (?:are equal|balance|coincide)|switch\w* off|removed?\b)",
     "renaming": r"\b(?:drop|omitt?|suppress|remov)\w* (?:the |all )?(?:tildes?|bars?|hats?|primes?|"
     r"stars?|asterisks?)",
     "conserved": r"\b(?:conserved|first integral|constant of (?:the )?motion|"
