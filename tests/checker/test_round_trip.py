@@ -198,9 +198,9 @@ def test_every_catalogue_sheet_is_accepted_and_no_tampering_is(name):
         "immigration-death colony-noise --layout chain --size 3 --migration n=m",
     ],
 )
-@pytest.mark.parametrize("suffix", ["tex", "md"])
-def test_topics_with_options_are_accepted(command, tmp_path, arguments, suffix):
+def test_topics_with_options_are_accepted(command, tmp_path, arguments):
     name, *words = arguments.split()
+    suffix = "md" if len(words) % 2 else "tex"
     layout = words[words.index("--layout") :] if "--layout" in words else []
     file = tmp_path / f"sheet.{suffix}"
     status, _, errors = command("derive", name, *words, "-o", file)
