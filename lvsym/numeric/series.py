@@ -72,7 +72,10 @@ def series_number(value: Expr, point: Mapping[Symbol, Expr]) -> float:
         raise NotApplicable("the formula has no value there")
     for digits in precisions:
         with mpmath.workdps(digits):
-            now = _Series()(there, {})
+            try:
+                now = _Series()(there, {})
+            except (ValueError, ZeroDivisionError):  # a pole, as at a count beyond the range
+                raise NotApplicable("the formula has no value there") from None
         if before is not None and (now == before or abs(now - before) <= 1e-14 * abs(now)):
             return float(now) if abs(now) > dust else 0.0
         before = now

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from sympy import Add, Expr, Integral, Poly, Sum
+from sympy import Add, And, Eq, Expr, Integral, Piecewise, Poly, Sum
 
 from lvsym.algebra.factors import shortest
 from lvsym.algebra.function_field import lowest_terms
@@ -47,6 +47,12 @@ class FormulaLaw(LawValues):
         return (
             value if value.has(Sum, Integral) else shortest(lowest_terms(value, self.model.values))
         )
+
+
+def if_zero(chance: Expr, gaps: Iterable[Expr], model: Model) -> Expr:
+    """Return the chance of a state that is possible only if these gaps in its totals are zero."""
+    closed = And(*(Eq(gap.xreplace(dict(model.values)), 0) for gap in gaps))
+    return Piecewise((chance, closed), (0, True))
 
 
 def by_factorial_moments(polynomial: Poly, moment: Callable[[Index], Expr]) -> Expr:

@@ -29,10 +29,7 @@ from lvsym.errors import NotApplicable
 from lvsym.model.core import TIME, Model
 from lvsym.model.fresh import fresh_name
 from lvsym.stochastic.characteristic_curves import Curves
-from lvsym.stochastic.exact_laws import (
-    FormulaLaw,
-    by_factorial_moments,
-)
+from lvsym.stochastic.exact_laws import FormulaLaw, by_factorial_moments
 from lvsym.stochastic.generator import Index
 from lvsym.stochastic.law_names import Query
 from lvsym.stochastic.mode_forms import in_time

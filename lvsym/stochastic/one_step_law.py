@@ -33,7 +33,7 @@ from lvsym.deterministic.abbreviations import Abbreviated
 from lvsym.errors import NotApplicable
 from lvsym.model.core import Model
 from lvsym.printing.notation import cumulant
-from lvsym.stochastic.exact_laws import FormulaLaw, by_factorial_moments
+from lvsym.stochastic.exact_laws import FormulaLaw, by_factorial_moments, if_zero
 from lvsym.stochastic.generator import rate_degree
 from lvsym.stochastic.one_step import OneStep
 from lvsym.stochastic.rate_products import (
@@ -69,12 +69,13 @@ class OneStepLaw(FormulaLaw):
         if any(gap.xreplace(at).xreplace(values).is_nonzero for gap in gaps):
             return S.Zero
         if not roots:
-            return S.One
+            return if_zero(S.One, gaps, self.model)
         n = roots[0]
         outside = any((gap.xreplace(values)).is_negative for gap in (n - chain.low, chain.high - n))
         if outside or n.xreplace(values).is_integer is False:
             return S.Zero
-        return at_index(self.weight, chain.n, n) / self.total
+        totals = [gap.xreplace(at) for gap in gaps]
+        return if_zero(at_index(self.weight, chain.n, n) / self.total, totals, self.model)
 
     def expectation(self, polynomial: Expr) -> Expr:
         chain, m = self.chain, Dummy()

@@ -18,10 +18,7 @@ from lvsym.numeric.truncated import Law, law_at
 from lvsym.result import Result
 from lvsym.stochastic.acyclic_law import LEFT_OUT, AcyclicLaw, acyclic_law
 from lvsym.stochastic.acyclic_result import Probabilities
-from lvsym.stochastic.finite_chain import (
-    OUTSIDE,
-    assume_pins,
-)
+from lvsym.stochastic.finite_chain import OUTSIDE, assume_pins
 from lvsym.stochastic.generator import chain_derivation
 from lvsym.stochastic.law_names import state_name
 from lvsym.stochastic.severo import Severo

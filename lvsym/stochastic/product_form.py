@@ -20,7 +20,7 @@ from lvsym.algebra.zero import is_zero
 from lvsym.deterministic.abbreviations import Abbreviated
 from lvsym.model.conservation import reduction
 from lvsym.model.core import Model
-from lvsym.stochastic.exact_laws import FormulaLaw, by_factorial_moments
+from lvsym.stochastic.exact_laws import FormulaLaw, by_factorial_moments, if_zero
 from lvsym.stochastic.generating import falling_coefficients
 from lvsym.stochastic.generator import Index, has_polynomial_rates, rate_degree
 from lvsym.stochastic.moment_kinds import power_of
@@ -49,9 +49,9 @@ class ProductLaw(FormulaLaw):
 
     def chance(self, counts: Mapping[int, int]) -> Expr:
         if self.size is not None and len(counts) == len(self.c):
-            if (self.size.xreplace(self.model.values) - sum(counts.values())).is_nonzero:
-                return S.Zero
-            return ProductLaw(self.model, self.c, S(sum(counts.values()))).formula(counts, self.c)
+            total = S(sum(counts.values()))
+            chance = ProductLaw(self.model, self.c, total).formula(counts, self.c)
+            return if_zero(chance, [self.size - total], self.model)
         return self.formula(counts, self.c)
 
     def expectation(self, polynomial: Expr) -> Expr:

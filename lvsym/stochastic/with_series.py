@@ -1,10 +1,11 @@
 """Results whose formulas may hold long sums, and whose numbers may need a fresh derivation."""
 
 from collections.abc import Callable, Mapping
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
-from sympy import Basic, Expr, Integral, Ne, Product, S, Sum, Symbol, binomial, factorial
+from sympy import Basic, Eq, Expr, Integral, Ne, Product, S, Sum, Symbol, binomial, factorial, floor
 
 from lvsym.algebra.inequalities import holds
 from lvsym.algebra.limits import DEFAULT_SECONDS, within
@@ -16,6 +17,7 @@ from lvsym.numeric.series import decimal, series_function
 from lvsym.result import Result
 from lvsym.stochastic.finite_chain import counting_parameters
 from lvsym.stochastic.law_names import read_name
+from lvsym.stochastic.one_step import one_step_chains
 
 
 class WithSeries(Result):
@@ -31,15 +33,18 @@ class WithSeries(Result):
         if not isinstance(value, Expr):
             return formula
 
-        def at(keywords: Mapping[str, Any], special: Mapping[Symbol, Expr]) -> Any:
-            if not special:
-                return formula(**keywords)
+        @cache
+        def derived(special: frozenset[tuple[Symbol, Expr]]) -> Callable[..., Any]:
             if self.rederive is None:
                 raise LvsymError(f"{name} does not hold at these values; use subs on the topic")
-            again = within(DEFAULT_SECONDS, self.rederive, with_settings(self.model, special))
+            again = within(DEFAULT_SECONDS, self.rederive, with_settings(self.model, dict(special)))
+            is_formula = isinstance(again, WithSeries)
+            return _function(again, again[name]) if is_formula else again.lambdify(name)
+
+        def at(keywords: Mapping[str, Any], special: Mapping[Symbol, Expr]) -> Any:
             used = _named(self.model, keywords)
             rest = {k: v for k, v in keywords.items() if used.get(k) not in special}
-            return _function(again, again[name])(**rest)
+            return (derived(frozenset(special.items())) if special else formula)(**rest)
 
         def f(**keywords: Any) -> Any:
             given_values([], self.model, keywords, list(map(str, value.free_symbols)))
@@ -74,14 +79,14 @@ class WithSeries(Result):
             given = {z: decimal(n) for z, n in zip(named.values(), numbers, strict=True)}
             values = {**model.values, **given}
             failed = [each for each in conditions if holds(each, values) is False]
-            if self.topic == "stationary" and failed:
+            if self.topic == "stationary" and self.get("condition") in failed:
                 return None
             own = {**model.initial, **model.values}
             return {
                 z: n
                 for z, n in values.items()
                 if (z in hidden and n != own.get(z))
-                or (z in given and z.is_positive and n == 0)
+                or (n == 0 and z in model.parameters)
                 or any(each.has(z) for each in failed)
             }
 
@@ -104,7 +109,13 @@ class WithSeries(Result):
         """Return what a formula needs. Without an integral, 0/0 is taken to its limit anyway."""
         parts = (part for premise in self.premises for part in premise.parts)
         unequal = [part for part in parts if isinstance(part, Ne) and value.has(Integral)]
-        return [each for each in (self.get("condition", S.true), *unequal) if each != S.true]
+        needed = (self.get("condition", S.true), *unequal, *self._whole_ends)
+        return [each for each in needed if each != S.true]
+
+    @cached_property
+    def _whole_ends(self) -> list[Basic]:
+        chain = None if "G" in self else next(one_step_chains(self.model), None)
+        return [Eq(end, floor(end), evaluate=False) for end in chain.whole] if chain else []
 
 
 def _function(result: Result, value: Any) -> Callable[..., Any]:

@@ -71,3 +71,28 @@ def test_a_law_is_zero_below_its_range():
 def test_at_time_zero_the_law_is_at_the_start(jumps):
     law = lvsym.pgf_solution(chain(f"{jumps} | n = 3")).lambdify("law")
     assert law(n=[0, 3, 5], t=0).tolist() == [0, 1, 0]
+
+
+def test_a_range_that_does_not_end_on_a_whole_number_is_solved_afresh():
+    text = "-> n; max(0, N - n) | n -> ; n | n = 0; N = "
+    found = lvsym.stationary(chain(text + "2")).lambdify("E[n]")(N=1.5)
+    assert found == pytest.approx(SmallChain(chain(text + "1.5"), 3).moments(40)[0][0])
+
+
+@pytest.mark.parametrize(
+    ("jumps", "name", "chance"),
+    [
+        ("A -> B; A | B -> A; B | A = N; B = 0", "P[1,1]", 1 / 2),
+        ("A -> B; A | B -> C; B | C -> A; C | A = N; B = 0; C = 0", "P[1,1,0]", 2 / 9),
+    ],
+)
+def test_a_whole_state_fixes_a_total_that_has_no_value(jumps, name, chance):
+    result = lvsym.stationary(chain(jumps))
+    found = [float(result[name].subs(result.model["N"], total)) for total in (2, 3)]
+    assert found == pytest.approx([chance, 0])
+
+
+def test_a_count_beyond_the_range_has_no_mean_time():
+    time = lvsym.extinction(chain("n -> 2 n; n*(5 - n) | n -> ; n")).lambdify("T")
+    with pytest.raises(LvsymError, match="no value"):
+        time(n=7)
