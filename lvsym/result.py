@@ -120,17 +120,19 @@ class Result(Mapping[str, Any]):
 
         return substituted(self, {**(replacements or {}), **named})
 
-    def limit(self, name: Any, value: Any) -> "Result":
+    def limit(self, name: Any, value: Any, *, timeout: float | None = DEFAULT_SECONDS) -> "Result":
         """Return the limit of each value as a parameter, or time, tends to ``value``."""
         from lvsym.transforms.limit import limited
 
-        return within(DEFAULT_SECONDS, limited, self, name, value)
+        return within(timeout, limited, self, name, value)
 
-    def sensitivity(self, parameter: Any, name: str | None = None) -> "Result":
+    def sensitivity(
+        self, parameter: Any, name: str | None = None, *, timeout: float | None = DEFAULT_SECONDS
+    ) -> "Result":
         """Return the derivative in a parameter of one value, or of all, with its sign."""
         from lvsym.transforms.sensitivity import differentiated
 
-        return within(DEFAULT_SECONDS, differentiated, self, parameter, name)
+        return within(timeout, differentiated, self, parameter, name)
 
     def lambdify(self, name: str) -> Callable[..., Any]:
         """Return a value as a NumPy function of keywords, which default to the model's values."""

@@ -2,8 +2,8 @@
 
 import argparse
 import sys
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Iterable, Mapping
+from operator import methodcaller
 from typing import TYPE_CHECKING
 
 from lvsym.cli import model_options
@@ -13,7 +13,7 @@ from lvsym.model.names import suggestion
 from lvsym.topics import TOPICS, Topic
 
 if TYPE_CHECKING:
-    from lvsym.report.sheet import Sheet
+    from lvsym.report.sheet import Omission, Sheet
 
 _SHEET = [topic for topic in TOPICS.values() if topic.on_sheet]
 
@@ -90,7 +90,7 @@ def _format(arguments: argparse.Namespace) -> str:
 
 
 def _sheet(arguments: argparse.Namespace) -> "Sheet":
-    from lvsym.report.sheet import Section, checked_sheet, derived_sheet
+    from lvsym.report.sheet import changed_sheet, checked_sheet, derived_sheet
 
     topics = list(dict.fromkeys(map(_topic, arguments.topics))) or _SHEET
     model = model_options.chosen_model(arguments)
@@ -101,21 +101,30 @@ def _sheet(arguments: argparse.Namespace) -> "Sheet":
     if not arguments.topics and model.layout is not None:
         topics = list({topic.function_for(model): topic for topic in topics}.values())
     sheet = derived_sheet(model, [(t, options_of(t, arguments)) for t in topics], arguments.timeout)
-    for omission in sheet.omissions if arguments.topics else ():
-        if isinstance(omission.error, LvsymError) and not isinstance(omission.error, OutOfTime):
-            raise LvsymError(f"{arguments.model}: {omission.topic}: {omission.error}")
-    results = [section.result for section in sheet.sections]
-    for name, value in model_options.pairs(filter(None, [arguments.limit]), "--limit").items():
-        results = [result.limit(name, value) for result in results]
+    changes = [
+        methodcaller("limit", name, value, timeout=None)
+        for name, value in model_options.pairs(filter(None, [arguments.limit]), "--limit").items()
+    ]
     if arguments.sensitivity:
-        results = [result.sensitivity(arguments.sensitivity) for result in results]
-    sheet = replace(sheet, sections=tuple(map(Section, results)))
+        changes.append(methodcaller("sensitivity", arguments.sensitivity, timeout=None))
+    for change in changes:
+        derived, sheet = sheet, changed_sheet(sheet, change, arguments.timeout)
+        if derived.sections and not sheet.sections:
+            _refuse(sheet.omissions[len(derived.omissions) :], arguments.model)
+    _refuse(sheet.omissions if arguments.topics else (), arguments.model)
     if not arguments.check:
         return sheet
     box = arguments.box and converted(arguments.box, Mapping[str, int | tuple[int, int]], "--box")
     settings = {"box": box, "runs": arguments.runs, "seed": arguments.seed}
     given = {name: value for name, value in settings.items() if value is not None}
     return checked_sheet(sheet, 3 * arguments.timeout, **given)
+
+
+def _refuse(omissions: Iterable["Omission"], model: str) -> None:
+    """Raise the first reason that lies in the input."""
+    for omission in omissions:
+        if isinstance(omission.error, LvsymError) and not isinstance(omission.error, OutOfTime):
+            raise LvsymError(f"{model}: {omission.topic}: {omission.error}")
 
 
 def _summary(sheet: "Sheet", path: str) -> str:

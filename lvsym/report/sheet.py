@@ -1,7 +1,7 @@
 """The sheet: the results of several topics for one model, each derived within its time limit."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -14,7 +14,7 @@ from lvsym.numeric.progress import progress
 from lvsym.printing.blocks import Block, Prose, within_sentence
 from lvsym.printing.model_blocks import model_blocks
 from lvsym.result import Result, result_blocks, setting_directives
-from lvsym.topics import Topic
+from lvsym.topics import TOPICS, Topic
 
 
 @dataclass(frozen=True)
@@ -88,11 +88,25 @@ def derived_sheet(
         # Imported once here, rather than in the child and again to receive its results.
         topic.function_for(model)
     jobs = [partial(topic.derive, model, **options) for topic, options in requests]
+    return _sheet_of(model, [topic.command for topic, _ in requests], jobs, timeout)
+
+
+def changed_sheet(sheet: Sheet, change: Callable[[Result], Result], timeout: float | None) -> Sheet:
+    """Return the sheet with each result changed, as by taking a limit."""
+    results = [section.result for section in sheet.sections]
+    topics = [TOPICS[result.topic].command for result in results]
+    new = _sheet_of(sheet.model, topics, [partial(change, each) for each in results], timeout)
+    return replace(new, omissions=sheet.omissions + new.omissions)
+
+
+def _sheet_of(
+    model: Model, topics: list[str], jobs: Sequence[Callable[[], Result]], timeout: float | None
+) -> Sheet:
     sections, omissions = [], []
     with progress("Deriving", len(jobs)) as advance:
-        for (topic, _), outcome in zip(requests, each_within(timeout, jobs), strict=True):
+        for topic, outcome in zip(topics, each_within(timeout, jobs), strict=True):
             if isinstance(outcome, Exception):
-                omissions.append(Omission(topic.command, _reported(outcome)))
+                omissions.append(Omission(topic, _reported(outcome)))
             else:
                 sections.append(Section(outcome))
             advance(1)

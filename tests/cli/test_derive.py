@@ -92,3 +92,10 @@ def test_a_pdf_without_tex_says_so(command, tmp_path, monkeypatch):
 def test_the_catalogue_lists_and_prints_its_models(command):
     assert "goats-and-tigers" in command("models")[1]
     assert lvsym.parse(command("models", "sir")[1]) == lvsym.load("sir")
+
+
+def test_a_limit_of_the_whole_sheet_goes_on_past_a_topic_that_has_none(command):
+    status, out, _ = command("derive", "birth-death", "--limit", "mu=0", "--format", "json")
+    values = {result["topic"]: result["values"] for result in json.loads(out)["results"]}
+    assert status == 0 and "mu" not in str(values["ode"]) and "lambda" in str(values["ode"])
+    assert command("derive", "birth-death", "--limit", "nothing=0")[0] == 2
