@@ -3,15 +3,22 @@
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations, pairwise
 
-from sympy import Basic, Eq, Expr, Ne, S, Symbol, Tuple
+from sympy import Basic, Eq, Expr, Ne, S, Symbol, Tuple, zoo
 
 from lvsym.algebra.factors import coefficients_in, factored
 from lvsym.algebra.inequalities import holds, sides, solved_for
 from lvsym.algebra.sign import sign_of
+from lvsym.algebra.systems import substituted
 from lvsym.derivation import Derivation
 from lvsym.deterministic.located import located, newton_roots
 from lvsym.deterministic.probe import Probe
-from lvsym.deterministic.rest_points import RestPoint, chosen_point, rest_points, survey
+from lvsym.deterministic.rest_points import (
+    RestPoint,
+    chosen_point,
+    reduced_sides,
+    rest_points,
+    survey,
+)
 from lvsym.errors import LvsymError, NotApplicable
 from lvsym.model.conservation import reduction
 from lvsym.model.core import Delay, FrozenMap, Model
@@ -47,6 +54,7 @@ def equilibria(
     unknown = named_parameter(model, parameter)
     page = Derivation(model, "Equilibria")
     _introduce(page, model)
+    _mention_undefined(page, model)
     for number, point in numbered(model, main):
         when = bounded(point.positive_when, unknown, model)
         if point == main:
@@ -136,6 +144,17 @@ def _introduce(page: Derivation, model: Model) -> None:
         page.say(*parts, ". States are written as ", Tuple(*model.species), ".")
     else:
         page.say(*parts, ".")
+
+
+def _mention_undefined(page: Derivation, model: Model) -> None:
+    """Name the edge on which a rate has no value, since paths may still tend to it."""
+    counts = [x for x in reduction(model).free if x.is_nonnegative]
+    rates = reduced_sides(model)
+    for edge in (*([x] for x in counts), counts) if len(counts) <= MOST_LISTED else ():
+        if any(substituted(f, dict.fromkeys(edge, S.Zero)).has(S.NaN, zoo) for f in rates):
+            zeros = [Eq(x, 0, evaluate=False) for x in edge]
+            page.say("A rate is undefined where ", *listed(zeros), "; such states are left out.")
+            return
 
 
 def show_values(page: Derivation, point: RestPoint, shown: bool = True) -> None:
@@ -319,6 +338,8 @@ def _missed(probe: Probe, known: Sequence[Mapping[Symbol, Expr]]) -> int | None:
                 if x.is_nonnegative
             )
             size = max(map(abs, root))
-            listed_ = any(all(abs(s[x] - v) < 1e-4 * size for x, v in state.items()) for s in known)
+            listed_ = any(
+                all(abs(s[x] - v) <= 1e-4 * size for x, v in state.items()) for s in known
+            )
             missed += all(v > 1e-6 * size for v in others) and not listed_
     return missed

@@ -176,6 +176,12 @@ class Linearisation:
             names, key=lambda each: (not each.startswith("stable"), "focus" in each, each)
         )
 
+    @property
+    def has_borderline(self) -> bool:
+        """Whether special parameters may put an eigenvalue on the imaginary axis."""
+        quantities = (q for piece in self.pieces for q in stability_quantities(piece))
+        return any(self.signs(q) > ZERO for q in quantities)
+
     def _generic(self, e: Expr) -> frozenset[int]:
         return self.signs(e) - ZERO or ZERO
 

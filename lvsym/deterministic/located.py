@@ -57,7 +57,8 @@ def newton_roots(equations: Sequence[Expr], unknowns: Sequence[Symbol]) -> list[
     """Run Newton's method from spread starts, in the logarithms of the positive unknowns."""
     import numpy as np
 
-    system = Matrix(equations)
+    # A fractional power of a fraction may hold whole numbers beyond the range of floats.
+    system = Matrix(equations).evalf(17)
     residual = lambdify([unknowns], list(system), "numpy")
     slopes = lambdify([unknowns], system.jacobian(unknowns), "numpy")
     logarithmic = np.array([bool(x.is_positive) for x in unknowns])
@@ -80,6 +81,7 @@ def newton_roots(equations: Sequence[Expr], unknowns: Sequence[Symbol]) -> list[
             x = np.where(logarithmic, x * np.exp(step), x + scale * step)
             if abs(step).max() < 1e-11:
                 settled = abs(gap / weight).max() < 1e-9 and x[logarithmic].min(initial=1) > 1e-9
+                x = np.where(logarithmic | (abs(x) > 1e-10), x, 0.0)
                 if settled and not any(np.allclose(x, other, rtol=1e-6, atol=0) for other in found):
                     found.append(x)
                 break

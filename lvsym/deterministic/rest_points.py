@@ -9,12 +9,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
-from sympy import Basic, Expr, ImmutableMatrix, Ne, Pow, S, Symbol
+from sympy import And, Basic, Expr, ImmutableMatrix, Mul, Ne, Pow, S, Symbol
 
 from lvsym.algebra.certificates import NONZERO
 from lvsym.algebra.factors import factored, is_root, shortest
 from lvsym.algebra.inequalities import conjunction, holds, positive, sides
-from lvsym.algebra.sign import possible_signs
+from lvsym.algebra.kinks import smooth_piece
+from lvsym.algebra.sign import ALLOWED, possible_signs
 from lvsym.algebra.systems import Branch, Solutions, is_undefined, solve, substituted
 from lvsym.errors import LvsymError, NotApplicable
 from lvsym.model.conservation import reduction
@@ -53,7 +54,8 @@ class RestPoint:
         """Return an expression or a matrix at the point, with its species starred or not."""
         e = substituted(e, {**self.values, **{star(x): v for x, v in self.values.items()}})
         # A power is among the values only where its base is not negative.
-        roots = {v for v in self.values.values() if v.is_Pow and not v.exp.is_number}
+        parts = (part for value in self.values.values() for part in Mul.make_args(value))
+        roots = {part for part in parts if part.is_Pow and not part.exp.is_number}
         return (
             e.replace(lambda p: isinstance(p, Pow) and p.base in roots, _collapsed) if roots else e
         )
@@ -199,8 +201,18 @@ def _lies_on(point: RestPoint, line: RestPoint) -> bool:
     if not line.is_continuum or line.implicit or len(point.unknowns) >= len(line.unknowns):
         return False
     gaps = [point.at(value) - point.values[x] for x, value in line.values.items()]
-    inside = not line.positive_when.has(Ne) and not any(map(is_undefined, gaps))
-    return inside and all(factored(gap) == 0 for gap in gaps)
+    if any(is_undefined(gap) or factored(gap) != 0 for gap in gaps):
+        return False
+    return all(
+        r.is_Relational
+        and possible_signs(point.at(r.lhs - r.rhs), [point.positive_when]) <= ALLOWED[r.rel_op]
+        for r in set(And.make_args(line.positive_when)) - {S.true}
+    )
+
+
+def smooth_near(model: Model, point: RestPoint, e: Expr) -> Expr:
+    """Return the piece of a rate or of a slope that holds at a rest point; ``nan`` on a kink."""
+    return smooth_piece(e, point.at, (*model.assumptions, point.positive_when))
 
 
 @lru_cache(maxsize=256)
@@ -212,10 +224,12 @@ def starred_jacobian(model: Model, point: RestPoint) -> ImmutableMatrix:
     """
     free = reduction(model).free
     stars = {x: star(x) if point.values[x] != 0 else S.Zero for x in free}
-    entries = jacobian(model).applyfunc(lambda e: substituted(e, stars)).as_mutable()
+    entries = jacobian(model).as_mutable()
+    entries = entries.applyfunc(lambda e: substituted(smooth_near(model, point, e), stars))
     for k, (x, f) in enumerate(zip(free, reduced_sides(model), strict=True)):
         if point.values[x] != 0 and x.is_nonnegative:
-            rest = substituted(f - x if model.kind == "map" else f, stars)
+            rest = smooth_near(model, point, f - x if model.kind == "map" else f)
+            rest = substituted(rest, stars)
             forms = (entries[k, k], entries[k, k] - rest / stars[x])
             if not any(map(is_undefined, forms)):
                 entries[k, k] = min(map(factored, forms), key=_disorder)

@@ -10,6 +10,7 @@ from sympy import Add, Basic, Eq, Expr, ImmutableMatrix, S, Symbol, Tuple
 
 from lvsym.algebra.factors import shortest
 from lvsym.algebra.inequalities import holds
+from lvsym.algebra.kinks import KINKS
 from lvsym.derivation import Derivation
 from lvsym.deterministic import equilibria as listing
 from lvsym.deterministic.equilibria import LONGEST, is_short, operations
@@ -71,6 +72,8 @@ def stability(
             f"There are {len(points)} equilibria in all; 'at' picks any of them by its number."
         )
     listing.caveats(page, model)
+    if any(f.has(*KINKS) for f in model.right_sides):
+        page.assume("The parameters do not put an equilibrium just where a rate changes its case")
     return page.result(_check)
 
 
@@ -300,9 +303,17 @@ def _with_article(kind: str) -> str:
 
 
 def _verdict(linear: Linearisation) -> Iterator[Part]:
-    yield "It is " if linear.point.positive_when == S.true else "Where feasible, it is "
+    if linear.point.positive_when != S.true:
+        yield "Where feasible, it is "
+    else:
+        yield "Where it exists, it is " if linear.point.implicit else "It is "
     yield from listed([_with_article(kind) for kind in linear.kinds], " or ")
-    yield "."
+    stable = all(kind.startswith("stable") for kind in linear.kinds)
+    if stable:
+        borderline = linear.attracting != linear.point.positive_when
+    else:
+        borderline = len(linear.kinds) == 1 and linear.starred.rows < 3 and linear.has_borderline
+    yield ", borderline values of the parameters aside." if borderline else "."
     if {"linear centre", "non-hyperbolic"} & set(linear.kinds):
         yield " With an eigenvalue on the imaginary axis, linearising does not decide stability."
 

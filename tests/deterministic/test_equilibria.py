@@ -115,3 +115,20 @@ def test_a_square_is_an_equilibrium_only_where_its_root_is_positive():
 def test_a_solution_of_an_implicit_equation_can_be_named():
     pendulum = lvsym.parse("x' = y\ny' = -k*sin(x)\nreal x, y")
     assert equilibria(pendulum, at="origin")["x*"] == 0
+
+
+def test_the_end_of_a_line_of_equilibria_is_listed_or_meets_its_condition():
+    model = lvsym.parse("x' = r*x*(1 - x - y)\ny' = s*y*(1 - x - y)")
+    result = equilibria(model, at="x=1/2")
+    line = result[f"feasible_{len(result['points'])}"]
+    assert (1, 0) in result["points"] or holds(line, dict.fromkeys(line.free_symbols, S.One))
+
+
+def test_the_page_names_the_state_at_which_a_ratio_is_undefined():
+    model = lvsym.parse("x' = x*(1 - x) - a*x*y/(x + y)\ny' = b*x*y/(x + y) - y")
+    assert "undefined where x = 0 and y = 0" in " ".join(str(equilibria(model)).split())
+
+
+@pytest.mark.parametrize("text", ["x' = -sin(x) - x/2\nreal x", "x' = b*x^n/(K^n + x^n) - d*x"])
+def test_implicit_equilibria_pass_their_check_at_zero_and_with_any_exponent(text):
+    assert equilibria(lvsym.parse(text)).check().ok

@@ -226,3 +226,29 @@ def test_random_models_pass_the_check(model):
     except lvsym.LvsymError:
         assume(False)
     assert not result.check(timeout=None).failed
+
+
+@pytest.mark.parametrize(
+    "text", ["x' = b*x - a*abs(x)\nreal x", "x' = max(x, y) - 2*a*x\ny' = -y", "x' = -abs(x - a)"]
+)
+def test_an_equilibrium_on_a_kink_is_not_linearised(text):
+    assert stability(lvsym.parse(text), at=1)["type"] == "not differentiable"
+
+
+def test_a_kink_that_the_rate_smooths_away_is_linearised():
+    model = lvsym.parse("x' = -a*x - x*abs(x)\nreal x")
+    assert stability(model)["eigenvalues"] == (-model["a"],)
+
+
+def test_liebigs_minimum_has_the_jacobian_of_the_limiting_resource():
+    text = "x' = x*({0} - d)\ny' = D*(S - y) - x*{0}"
+    limited, plain = (stability(lvsym.parse(text.format(f))) for f in ("min(a*y, g)", "a*y"))
+    assert is_zero(limited["J"] - plain["J"]) and limited["type"] == plain["type"]
+
+
+def test_a_fold_is_not_called_stable_without_reserve():
+    model = lvsym.parse("x' = r*x*(1 - x/K) - h")
+    result = stability(model, at=1)
+    fold = {model["r"]: S(4), model["K"]: S.One, model["h"]: S.One}
+    assert holds(result["feasible"], fold) and not holds(result["stable"], fold)
+    assert "borderline" in str(result)
