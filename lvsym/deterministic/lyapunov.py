@@ -32,6 +32,7 @@ from lvsym.printing.notation import Dot, Ordered, star
 from lvsym.result import Result
 
 _MOST_SPECIES = 8
+_MOST_REORDERED = 4
 
 _REASONS = {
     "squares": "No term is positive",
@@ -69,9 +70,10 @@ def lyapunov(
         page.assume("The populations follow the rate equations")
     state_point(page, whole.point)
     letter = page.letter("V", "L", "W", real=True)
+    proof: Proof | None
     if given is None:
-        about, followers = whole.followers()
-        v, proof = _found(about, page.letter("u", "w", "xi", positive=True))
+        v, proof, followers = _found(whole, page.letter("u", "w", "xi", positive=True))
+        about = proof.about
     else:
         if given.has(TIME):
             raise LvsymError("the candidate may not depend on t")
@@ -106,16 +108,32 @@ def _about(model: Model, at: str | Mapping[str, str] | None) -> AboutRest:
     return about
 
 
-def _found(about: AboutRest, dummy: Symbol) -> tuple[Expr, Proof | None]:
-    linear = Linearisation(about.model, about.point)
+def _found(whole: AboutRest, dummy: Symbol) -> tuple[Expr, Proof, list[Symbol]]:
+    linear = Linearisation(whole.model, whole.point)
     if linear.exists and linear.signs(linear.starred.trace()) == {1}:
         raise NotApplicable("it needs a stable equilibrium, and this one is unstable")
-    found = search(about, dummy)
-    if found is None:
-        raise NotApplicable(
-            "none was found in the families that are searched, which does not rule one out"
-        )
-    return found
+    for each in _coordinates(whole):
+        about, followers = each.followers()
+        if found := search(about, dummy):
+            return *found, followers
+    raise NotApplicable(
+        "none was found in the families that are searched, which does not rule one out"
+    )
+
+
+def _coordinates(whole: AboutRest) -> Iterator[AboutRest]:
+    """Yield the equations, and then the same with the totals used to remove other species."""
+    yield whole
+    model, seen = whole.model, [set(whole.species)]
+    if whole.point.unknowns or not len(whole.species) < len(model.species) <= _MOST_REORDERED:
+        return
+    for k in range(1, len(model.species)):
+        species, equations = (e[k:] + e[:k] for e in (model.species, model.equations))
+        other = replace(model, species=species, equations=equations)
+        laws = reduction(other)
+        if set(laws.free) not in seen and set(laws.laws) == set(reduction(model).laws):
+            seen.append(set(laws.free))
+            yield AboutRest(other, whole.point, laws.free)
 
 
 def _show_proof(page: Abbreviated, proof: Proof, letter: Symbol, unknown: Symbol | None) -> None:
@@ -124,7 +142,9 @@ def _show_proof(page: Abbreviated, proof: Proof, letter: Symbol, unknown: Symbol
     if inside:
         page.assume(*listed(inside))
     grows = ", and it grows without bound away from there" if proof.is_global else ""
-    page.say(f"It is least at the equilibrium alone{grows}. Along the rate equations,")
+    whole = len(about.species) == len(reduction(about.model).free)
+    subject = ["It is"] if whole else ["As a function of ", *listed(about.species), ", it is"]
+    page.say(*subject, f" least at the equilibrium alone{grows}. Along the rate equations,")
     page.display("dV/dt", Dot(letter), Ordered(*descent.terms))
     condition = bounded(proof.condition, unknown, about.model)
     if proof.condition == about.point.positive_when:

@@ -210,3 +210,12 @@ def test_what_is_found_for_random_models_passes_its_check(model):
     except lvsym.LvsymError:
         assume(False)
     assert not result.check(timeout=None).failed
+
+
+def test_a_total_may_remove_another_species_than_the_last():
+    model = lvsym.parse("S + I -> 2 I; b*S*I\nI -> S; g*I\nS = 9; I = 1; b = 1; g = 4")
+    result = lyapunov(model)
+    stars = {x: result[x.name] for x in result["V"].free_symbols if x.name.endswith("*")}
+    v = lambdify(model.species, result["V"].doit().xreplace(stars).xreplace(model.values))
+    heights = v(*ode_path(model, np.linspace(0, 1, 9)).T)
+    assert result["conclusion"] == GLOBAL and (np.diff(heights) < 0).all()
