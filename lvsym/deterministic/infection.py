@@ -7,14 +7,18 @@ from sympy import Add, Basic, Expr, Mul, S, Symbol
 
 from lvsym.algebra.factors import factored, shortest
 from lvsym.algebra.inequalities import conjunction, positive
+from lvsym.algebra.kinks import smooth_piece
 from lvsym.algebra.sign import possible_signs
 from lvsym.algebra.systems import Branch, is_undefined, solve, substituted
+from lvsym.algebra.zero import is_zero
 from lvsym.errors import LvsymError, NotApplicable
 from lvsym.model.conservation import reduction
 from lvsym.model.core import Model
 from lvsym.model.fresh import fresh_symbol
 from lvsym.model.lv.expressions import read_expression
 from lvsym.model.names import suggestion
+
+_AT_START = " The susceptibles are as at the start."
 
 
 @dataclass(frozen=True)
@@ -29,21 +33,27 @@ class Uninfected:
     def at(self, e: Expr) -> Expr:
         return substituted(e, self.values)
 
+    def slope(self, e: Expr, x: Symbol) -> Expr:
+        return self.at(smooth_piece(e.diff(x), self.at, [self.positive_when]))
+
 
 def uninfected_state(model: Model, sick: Sequence[Symbol], at: Mapping[str, str]) -> Uninfected:
     """Return the equilibrium without infection that has the most species.
 
     Out of a continuum it takes the point at which nobody has recovered, and then the start.
     """
+    _require_closed(model, sick)
     fixed = dict.fromkeys(sick, S.Zero) | _wanted(model, sick, at)
     recovered = dict.fromkeys(_recovered(model, sick), S.Zero)
     choices = {
         "": fixed,
         " Nobody has yet recovered there.": recovered | fixed,
-        " The susceptibles are as at the start.": {**model.initial, **recovered, **fixed},
+        _AT_START: {**model.initial, **recovered, **fixed},
     }
     for remark, given in choices.items():
-        branches = _branches(model, given)
+        # The start is short of the totals by those who are infected then.
+        whole = remark == _AT_START and len(given) == len(model.species)
+        branches = _branches(model, given, keep_totals=not whole)
         found = [_state(model, given, branch, remark) for branch in branches]
         if None not in found:
             break
@@ -63,6 +73,18 @@ def uninfected_state(model: Model, sick: Sequence[Symbol], at: Mapping[str, str]
         options = " or ".join(str(tuple(state.values.values())) for state in fullest)
         raise NotApplicable(f"it needs one state without infection; choose {options} with 'at'")
     return fullest[0]
+
+
+def _require_closed(model: Model, sick: Sequence[Symbol]) -> None:
+    """The method needs that no infection arises where there is none."""
+    healthy = dict.fromkeys(sick, S.Zero)
+    for x, f in zip(model.species, model.right_sides, strict=True):
+        if x not in sick or is_undefined(inflow := substituted(f, healthy)):
+            continue
+        if is_zero(inflow, model.assumptions) is False:
+            sources = ", ".join(y.name for y in model.species if inflow.has(y))
+            fix = f"; add {sources} to 'infected' if it carries the infection" if sources else ""
+            raise NotApplicable(f"it needs {x} to stay 0 while nothing is infected{fix}")
 
 
 def _with_symbols(model: Model, given: Mapping[Symbol, Expr], branch: Branch) -> Uninfected | None:
@@ -91,8 +113,8 @@ def _recovered(model: Model, sick: Sequence[Symbol]) -> Iterator[Symbol]:
             yield x
 
 
-def _branches(model: Model, given: Mapping[Symbol, Expr]) -> tuple[Branch, ...]:
-    totals = [law.sum - law.total for law in reduction(model).laws]
+def _branches(model: Model, given: Mapping[Symbol, Expr], keep_totals: bool) -> tuple[Branch, ...]:
+    totals = [law.sum - law.total for law in reduction(model).laws if keep_totals]
     equations = [substituted(e, given) for e in (*model.right_sides, *totals)]
     unknowns = [x for x in model.species if x not in given]
     found = solve(equations, unknowns, model.assumptions)
@@ -137,21 +159,35 @@ def _is_linear(model: Model, term: Expr) -> bool:
 def _gains(
     model: Model, sick: Sequence[Symbol], free: Uninfected
 ) -> Iterator[tuple[Symbol, Expr, str, bool]]:
-    """Yield each gain of an infected species, its label, and whether another one loses by it."""
+    """Yield each gain of an infected species, its label, and whether it only moves an infection.
+
+    It does so if another infected species loses by it and no uninfected one does.
+    """
     for jump in model.jumps:
-        is_transfer = sum(jump.change.get(x, 0) for x in sick) <= 0
+        infects = any(step < 0 for x, step in jump.change.items() if x not in sick)
+        is_transfer = not infects and sum(jump.change.get(x, 0) for x in sick) <= 0
         steps = ((x, jump.change.get(x, 0)) for x in sick)
         yield from ((x, k * jump.rate, jump.label, is_transfer) for x, k in steps if k > 0)
     rates = dict(zip(model.species, model.equations, strict=False))
-    terms = {x: list(_terms(model, rates[x], sick, free)) for x in sick if x in rates}
-    for x, own in terms.items():
-        for term in (t for t in own if not _is_loss(model, t, sick, free)):
-            others = (t for y in sick if y != x for t in terms[y])
-            yield x, term, "", any(factored(term + t) == 0 for t in others)
+    terms = {x: list(_terms(model, f, sick, free)) for x, f in rates.items()}
+    for x in (x for x in sick if x in terms):
+        for term in (t for t in terms[x] if not _is_loss(model, t, sick, free)):
+            losers = {y for y in terms if y != x for t in terms[y] if _is_share(model, term, -t)}
+            yield x, term, "", bool(losers) and losers <= set(sick)
+
+
+def _is_share(model: Model, gain: Expr, loss: Expr) -> bool:
+    """Return whether a gain is a constant multiple of a loss."""
+    if loss == 0 or gain.free_symbols & {*model.species} != loss.free_symbols & {*model.species}:
+        return False
+    ratio = factored(gain / loss)
+    if ratio == 1 or ratio.has(*model.species):
+        return ratio == 1
+    return not _is_linear(model, gain) and -1 not in possible_signs(ratio, model.assumptions)
 
 
 def _slopes(model: Model, term: Expr, sick: Sequence[Symbol], free: Uninfected) -> set[int]:
-    slopes = [free.at(term.diff(x)) for x in sick]
+    slopes = [free.slope(term, x) for x in sick]
     known = (*model.assumptions, free.positive_when)
     return {s for e in slopes if not is_undefined(e) for s in possible_signs(e, known)} - {0}
 

@@ -4,12 +4,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
-from sympy import Basic, Eq, Expr, ImmutableMatrix, Lt, Max, S, Symbol, Tuple, eye, sqrt
+from sympy import Add, Basic, Eq, Expr, ImmutableMatrix, Lt, Max, S, Symbol, Tuple, eye, sqrt
 from sympy.matrices.dense import MutableDenseMatrix
 
 from lvsym.algebra.factors import factored, shortest
 from lvsym.algebra.inequalities import conjunction, holds, positive
-from lvsym.algebra.sign import is_nonnegative
+from lvsym.algebra.sign import is_nonnegative, sign_of
 from lvsym.algebra.systems import is_undefined
 from lvsym.derivation import Derivation
 from lvsym.deterministic.equilibria import bounded, is_short, named_parameter
@@ -54,12 +54,13 @@ def reproduction_number(
     moves = _linearised([gains[x] - rates[x] for x in sick], sick, free)
     if new.is_zero_matrix:
         raise NotApplicable(
-            "it found no new infections; name their parameters or jump labels in 'transmission'"
+            "it found no new infections of first order at the state without infection; check 'at', "
+            "or name their parameters or jump labels in 'transmission'"
         )
     page = Derivation(model, "Basic reproduction number")
     _show_state(page, free)
     inverse, pivots = _inverse(moves)
-    known = _show_premises(page, free, new, moves, pivots)
+    known = _show_premises(page, sick, free, new, moves, pivots)
     generation = (new * inverse).applyfunc(lambda e: shortest(factored(e)))
     letters = [fresh_symbol(model, letter, f"{letter}_0", f"{letter}_1") for letter in "FVK"]
     page.say(
@@ -95,7 +96,7 @@ def _named_species(model: Model, names: Sequence[str]) -> tuple[Symbol, ...]:
 
 
 def _linearised(rates: Sequence[Expr], sick: Sequence[Symbol], free: Uninfected) -> ImmutableMatrix:
-    matrix = ImmutableMatrix([[free.at(f.diff(x)) for x in sick] for f in rates])
+    matrix = ImmutableMatrix([[free.slope(f, x) for x in sick] for f in rates])
     if any(map(is_undefined, matrix)):
         raise NotApplicable("it needs rates that have derivatives at the state without infection")
     return matrix.applyfunc(lambda e: shortest(factored(e)))
@@ -122,6 +123,7 @@ def _show_state(page: Derivation, free: Uninfected) -> None:
 
 def _show_premises(
     page: Derivation,
+    sick: Sequence[Symbol],
     free: Uninfected,
     new: ImmutableMatrix,
     moves: ImmutableMatrix,
@@ -140,8 +142,17 @@ def _show_premises(
         )
     if premise != S.true:
         page.assume(premise)
-    page.assume("The state without infection is stable while there is none")
+    if _repels(page.model, sick, free, known):
+        page.warn("The state without infection is unstable even while there is none.")
+    else:
+        page.assume("The state without infection is stable while there is none")
     return [*page.model.assumptions, premise]
+
+
+def _repels(model: Model, sick: Sequence[Symbol], free: Uninfected, known: Sequence[Basic]) -> bool:
+    """Return whether the trace in the uninfected species is positive."""
+    pairs = zip(model.species, model.right_sides, strict=True)
+    return sign_of(Add(*(free.slope(f, x) for x, f in pairs if x not in sick)), known) == 1
 
 
 def _largest_root(piece: Monic, known: Sequence[Basic]) -> Expr | None:

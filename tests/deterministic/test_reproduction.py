@@ -123,3 +123,51 @@ def test_a_corrupted_result_fails_its_check(name):
     result = reproduction_number(lvsym.load("endemic-sir"), ["I"])
     wrong = S.true if name == "subcritical" else 2 * result[name]
     assert replace(result, named={**result.named, name: wrong}).check(timeout=None).failed
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "T' = s - d*T - k*T*V\nI' = k*T*V - a*I\nV' = p*I - c*V - k*T*V",
+        "-> T; s\nT -> ; d*T\nT + V -> I; k*T*V\nI -> ; a*I\nI -> I + V; p*I\nV -> ; c*V",
+    ],
+)
+def test_a_virion_that_is_used_up_infects_with_the_chance_that_it_meets_a_cell_first(text):
+    model = lvsym.parse(text)
+    expected = read_expression("(p/a)*(k*s/d)/(c + k*s/d)", model)
+    assert is_zero(reproduction_number(model, ["I", "V"])["R_0"] - expected)
+
+
+def test_saturating_progression_is_no_new_infection():
+    text = "S' = L - b*S*I - m*S\nE' = b*S*I - m*E - {0}\nI' = q*{0} - g*I"
+    slow, plain = (
+        reproduction_number(lvsym.parse(text.format(f)), ["E", "I"])["R_0"]
+        for f in ("s*E/(1 + h*E)", "s*E")
+    )
+    assert is_zero(slow - plain)
+
+
+def test_a_stage_that_is_left_out_of_the_infected_is_named():
+    model = lvsym.parse("S' = L - (a + b)*S*I - m*S\nE' = a*S*I - s*E\nI' = b*S*I + s*E - g*I")
+    with pytest.raises(lvsym.LvsymError, match="add E to 'infected'"):
+        reproduction_number(model, ["I"])
+
+
+def test_two_susceptible_classes_in_a_closed_population_are_taken_from_the_start():
+    model = lvsym.parse(
+        "S + I -> 2 I; b*S*I\nV + I -> 2 I; c*V*I\nI -> R; g*I\nS = 50; V = 49; I = 1; R = 0"
+    )
+    expected = read_expression("(50*b + 49*c)/g", model)
+    assert is_zero(reproduction_number(model, ["I"])["R_0"] - expected)
+
+
+def test_a_kink_at_the_state_without_infection_is_refused():
+    model = lvsym.parse("I' = b*I*(1 - I) - m*I\nJ' = k*max(I, J) - n*J")
+    with pytest.raises(lvsym.LvsymError, match="derivatives"):
+        reproduction_number(model, ["I", "J"])
+
+
+def test_an_allee_threshold_is_not_assumed_to_be_stable():
+    model = lvsym.parse("S' = S*(S - 1)*(2 - S) - b*S*I\nI' = b*S*I - m*I")
+    low, high = (str(reproduction_number(model, ["I"], at={"S": s})) for s in "12")
+    assert "unstable" in low and "unstable" not in high
