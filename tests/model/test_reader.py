@@ -205,3 +205,39 @@ def test_only_rates_that_can_turn_negative_need_an_assumption():
 def test_inadmissible_settings_are_refused(settings):
     with pytest.raises(LvsymError):
         with_settings(lvsym.load("sir"), settings)
+
+
+@pytest.mark.parametrize(
+    ("text", "fix"),
+    [
+        ("x' = a*e^(-x) - x", r"exp\("),
+        ("dx/dt = a*x - bxy\ndy/dt = -y", r"b\*x\*y"),
+        ("dS/dt = -βSI\ndI/dt = βSI - g*I", r"β\*S\*I"),
+        ("x' = a*x\nx0 = 3", "x = "),
+    ],
+)
+def test_a_name_that_is_read_otherwise_than_meant_gets_a_warning(text, fix):
+    with pytest.warns(UserWarning, match=fix):
+        lvsym.parse(text)
+
+
+def test_subscripts_efficiencies_and_unused_values_get_no_warning():
+    assert not lvsym.parse("H' = rH*H - e*H*P\nP' = e^2*H*P - dP*P\nH = H0; H0 = 2; z = 1").warnings
+
+
+@pytest.mark.parametrize(
+    ("text", "fix"),
+    [
+        ("x[n+1] = r*x[n]", "next x"),
+        ("x'' = -x", "first order"),
+        ("x'(t) = a*x(t)", r"no '\(t\)'"),
+        ("x' = r*x*(1 - x(t - tau))", r"delay\(x, tau\)"),
+        ("x' = a*x\n  - b*x^2", "line before"),
+        ("x' = f(x)\nf(x) = r*x", "without arguments"),
+        ("x' = 1_000*x", "inside a number"),
+        ("x' = a - b*x - c\nassume a > b > c\nassume c > a", "never hold"),
+    ],
+)
+def test_the_habits_of_other_notations_are_told_what_to_write(text, fix):
+    with pytest.raises(LvsymError, match=fix):
+        lvsym.parse(text)

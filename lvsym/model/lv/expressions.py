@@ -12,7 +12,7 @@ from sympy import Add, Basic, Expr, Function, Mul, Pow, Rational, S, Symbol
 from sympy.core.function import AppliedUndef
 
 from lvsym.errors import LvsymError
-from lvsym.model.core import Delay, Model
+from lvsym.model.core import TIME, Delay, Model
 from lvsym.model.lv.syntax import MAX_NESTING, Statement, plain_line, syntax_tree
 from lvsym.model.names import canonical, suggestion
 
@@ -110,6 +110,8 @@ class Builder:
             if isinstance(child, Token) and child.type == "MULTIPLY":
                 operator = str(child)
                 continue
+            if not operator and _is_number(previous) and str(child).startswith("_"):
+                raise self._error(child, "a '_' inside a number", "Write it as in 1000 or 1e3.")
             if not operator and (divided or not _is_number(previous) or _is_number(child)):
                 raise self._error(child, *_missing_operator(previous, child, divided))
             factor = self._build(child, depth)
@@ -140,6 +142,10 @@ class Builder:
                 return Function(name, real=True)(*arguments)
             fix = f"For a product write '{token}*(...)'; for an unspecified function, add the line "
             fix += f"'function {token}'.{suggestion(name, FUNCTIONS)}"
+            if len(arguments) == 1 and arguments[0].diff(TIME) == 1:
+                fix = (
+                    f"Write '{token}' for its value now, and 'delay({token}, tau)' for a past one."
+                )
             raise self._error(token, f"'{token}' is not a known function", fix)
         function, counts = FUNCTIONS[name]
         if len(arguments) not in counts:

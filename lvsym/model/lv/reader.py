@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import PurePath
 from typing import Any, Literal
 
-from sympy import Basic, Expr, Rel, S, Symbol, expand
+from sympy import Basic, Expr, Pow, Rel, S, Symbol, expand
 
 from lvsym.errors import LvsymError
 from lvsym.model.core import TIME, Delay, Jump, Model
@@ -15,6 +15,9 @@ from lvsym.model.lv.spelling import checked_latex, refuse_twins, slips
 from lvsym.model.lv.statements import Formula, Statements, read_statements
 from lvsym.model.lv.syntax import Statement
 from lvsym.model.names import suggestion
+
+#: The most assumptions that a further one is held against.
+_MOST_COMPARED = 12
 
 
 def parse(text: str, source: str = "<model>") -> Model:
@@ -116,8 +119,32 @@ def _model(found: Statements, kind: Literal["jumps", "ode", "map"], scope: Scope
         model = _with_total(model, scope.symbol(name), scope.expression(formula), formula.statement)
     for name, formula in given.items():
         _check_value(model, model[name], formula.statement)
-    assumptions = (a for formula in found.assumptions for a in _assumptions(model, scope, formula))
+    assumptions: list[Basic] = []
+    for formula in found.assumptions:
+        for relation in _assumptions(model, scope, formula):
+            if _contradicts(relation, assumptions):
+                cause = "this assumption can never hold beside those before it"
+                raise formula.statement.error(cause, "Drop or turn one of them.")
+            assumptions.append(relation)
     return replace(model, assumptions=tuple(assumptions))
+
+
+def _contradicts(relation: Basic, earlier: list[Basic]) -> bool:
+    if not 0 < len(earlier) <= _MOST_COMPARED:
+        return False
+    from lvsym.algebra.sign import ALLOWED, possible_signs
+
+    small = all(
+        each.count_ops() <= 20 and not _has_high_power(each) for each in (relation, *earlier)
+    )
+    return (
+        small
+        and not possible_signs(relation.lhs - relation.rhs, earlier) & ALLOWED[relation.rel_op]
+    )
+
+
+def _has_high_power(e: Basic) -> bool:
+    return any(p.exp.is_Rational and abs(p.exp.p) > 4 for p in e.atoms(Pow))
 
 
 def _law(scope: Scope, formula: Formula, kind: str) -> Expr:

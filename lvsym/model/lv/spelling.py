@@ -2,12 +2,17 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+
+from sympy import Add, Pow
 
 from lvsym.model.core import Model
 from lvsym.model.lv.statements import Statements
 from lvsym.model.lv.syntax import Statement
 from lvsym.model.names import GREEK_NAMES, name_parts
+
+#: A name, what is odd about it, and the likely fix.
+Slip = tuple[str, str, str]
 
 _MARKS = "hat bar tilde check breve mathrm mathit mathbf mathsf mathcal text"
 _SIGNS = "ell star ast prime infty max min dagger circ"
@@ -41,7 +46,46 @@ def checked_latex(given: Statement) -> str:
 
 
 def slips(model: Model, found: Statements) -> Iterator[str]:
-    """Yield a warning for each parameter that stands once and is nearly another name."""
+    """Yield a warning for each parameter that was likely meant as something else."""
+    told: dict[str, str] = {}
+    for name, cause, fix in (*_near_names(model, found), *_misread(model, found)):
+        place = found.first[name]
+        told.setdefault(name, str(place.error(cause, fix, width=len(place.text))))
+    yield from told.values()
+
+
+def _misread(model: Model, found: Statements) -> Iterator[Slip]:
+    """Yield ``e`` in ``e^x``, ``bxy`` for ``b*x*y``, and ``x0 = 3`` for a start."""
+    powers = (p for e in model.expressions for p in e.atoms(Pow) if not p.exp.is_number)
+    bases, species = {p.base for p in powers}, [x.name for x in model.species]
+    terms = [t for e in model.expressions for t in Add.make_args(e) if not t.has(*model.species)]
+    constant = {p for term in terms for p in term.free_symbols}
+    for p in model.parameters:
+        name, spelled = p.name, p.name.replace("_", "")
+        if p in model.values:
+            meant = [x for x in species if spelled.lower().removesuffix("0") == x.lower()]
+            if meant and found.uses[name] == 1 and model[meant[0]] not in model.initial:
+                fix = f"For the start of {meant[0]}, write '{meant[0]} = ...'."
+                yield name, f"'{name}' is given a value and is never used", fix
+        elif name == "e" and p in bases:
+            yield name, "'e' is a parameter, not Euler's number", "For that, write 'exp(...)'."
+        elif p in constant and (parts := _run_together(found.first[name].text, species)):
+            cause = f"'{found.first[name].text}' is read as one parameter"
+            yield name, cause, f"Did you mean '{'*'.join(parts)}'?"
+
+
+def _run_together(text: str, species: Sequence[str]) -> list[str]:
+    """Split ``bxy`` into a letter or a Greek name and the species that follow it."""
+    parts: list[str] = []
+    while len(parts) < 4 and not (len(text) == 1 or text in GREEK_NAMES):
+        if not (last := next((x for x in species if text.endswith(x) and text != x), "")):
+            return []
+        text, parts = text.removesuffix(last), [last, *parts]
+    return [text, *parts] if parts else []
+
+
+def _near_names(model: Model, found: Statements) -> Iterator[Slip]:
+    """Yield each parameter that stands once and is nearly another name."""
     neighbours = defaultdict(list)
     for name in found.first:
         for key in _near_keys(name):
@@ -58,9 +102,8 @@ def slips(model: Model, found: Statements) -> Iterator[str]:
         meant = other or _as_product(name, model) if other or parameter not in model.values else ""
         if meant:
             warned.add(meant)
-            place = found.first[name]
             cause = f"'{name}' is used only once and is nearly '{meant}'"
-            yield str(place.error(cause, f"Did you mean '{meant}'?", width=len(place.text)))
+            yield name, cause, f"Did you mean '{meant}'?"
 
 
 def _near_keys(name: str) -> list[tuple[str, tuple[str, ...]]]:

@@ -24,6 +24,14 @@ _HEADS = (
     ("definition", rf"{_NAME} *:="),
     ("value", rf"{_NAME} *(?:\( *0 *\) *)?="),
 )
+#: Forms of other notations, each with what to write instead.
+_HABITS = (
+    (r"[-+*/]", "A statement cannot go on from the line before; name its parts with ':='."),
+    (rf"{_NAME} *''|d\^?2", 'Write two equations of first order: "x\' = v" and "v\' = ...".'),
+    (r"[^=]*[(\[{] *[a-z] *\+ *1 *[)\]}] *=", "A map is written 'next x = r*x*(1 - x)'."),
+    (rf"{_NAME} *' *\(|d *{_NAME} *\(|\\dot|\\frac", "Write \"x' = a*x\", with no '(t)' or LaTeX."),
+    (rf"{_NAME} *\([^\d]*\) *:?=", "Name a formula without arguments, as in 'f := r*x'."),
+)
 
 
 @dataclass(frozen=True)
@@ -159,6 +167,8 @@ def _add_formula(found: Statements, statement: Statement) -> None:
     fix = "A statement is a jump 'H -> 2 H; b*H', an ODE \"x' = a*x\" or a value 'b = 2'."
     if word in ("model", "species", "compartment", "const", "var", "end"):
         fix = "This looks like Antimony; save such a file as .ant."
+    elif habit := next((f for form, f in _HABITS if re.match(form, statement.text)), ""):
+        fix = habit
     elif word not in _KEYWORDS and len(word) > 3:
         fix += suggestion(word, _KEYWORDS)
     raise statement.error("this is not a statement of a model file", fix)
