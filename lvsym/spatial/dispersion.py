@@ -114,6 +114,9 @@ def in_numbers(page: Page, waves: Dispersion, q: Symbol) -> None:
         part for k, span in enumerate(spans) for part in (" and from " if k else " from ", *span)
     ]
     page.say("At the model's values, waves grow for ", q, *parts, ".")
+    if growth(np.zeros(1))[0] > 0:
+        page.say("There the state is unstable even without transport.")
+        grid = np.concatenate([[0.0], grid])
     if bands[-1][1] < np.inf:
         fastest = grid[growth(grid).argmax()]
         rate = float(growth(np.array([fastest]))[0])

@@ -23,11 +23,12 @@ from sympy.core.relational import Relational
 
 from lvsym.algebra.inequalities import solved_for
 from lvsym.deterministic.abbreviations import Abbreviated
+from lvsym.deterministic.located import located
 from lvsym.model.core import TIME, Model
 from lvsym.model.fresh import fresh_name
 from lvsym.model.layout import Colonies
 from lvsym.model.names import name_parts
-from lvsym.printing.blocks import Part
+from lvsym.printing.blocks import Part, listed
 from lvsym.printing.notation import Ordered, star
 from lvsym.spatial.small_systems import discriminant
 from lvsym.spatial.uniform import Uniform
@@ -167,6 +168,12 @@ class Page(Abbreviated):
         if point.implicit:
             equations = And(*(Eq(e, 0, evaluate=False) for e in point.implicit))
             self.brief_condition("implicit", equations, "It has no closed form. It lies where")
+        if point.implicit and len(located(uniform.colony, point)) > 1:
+            state = uniform.numbers(uniform.colony).items()
+            self.say(
+                "At the model's values there are several solutions. Numbers refer to the one ",
+                *("nearest to the start, ", *listed([Eq(x, v.evalf(6)) for x, v in state]), "."),
+            )
         if point.positive_when != S.true:
             self.assume("the equilibrium is positive, ", point.positive_when)
 

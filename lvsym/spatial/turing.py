@@ -283,6 +283,8 @@ def _two_species(page: Page, waves: Dispersion, q: Symbol, facts: tuple[Basic, .
     pull = tidy(j[0, 0] * d[1, 1] + j[1, 1] * d[0, 0] - j[0, 1] * d[1, 0] - j[1, 0] * d[0, 1])
     if page.values.get("growing", S.false) == S.false or sign_of(constant, facts) != 1:
         return
+    if not is_nonnegative(-j.trace(), facts):  # long waves grow too, by the trace
+        return
     if leading == 0:
         page.say("The band has no upper end: all waves grow whose squared wavenumber exceeds")
         page.brief("q_-", Symbol(f"{q}_-"), tidy(constant / pull), ":=")

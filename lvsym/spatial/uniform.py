@@ -11,8 +11,8 @@ from sympy.core.function import AppliedUndef
 from lvsym.algebra.factors import factored
 from lvsym.algebra.systems import is_undefined, substituted
 from lvsym.deterministic.equilibria import main_point
-from lvsym.deterministic.located import located
-from lvsym.deterministic.rest_points import RestPoint, chosen_point, starred_jacobian
+from lvsym.deterministic.neighbourhood import own_setting
+from lvsym.deterministic.rest_points import RestPoint, chosen_point, smooth_near, starred_jacobian
 from lvsym.errors import NotApplicable
 from lvsym.model.conservation import reduction
 from lvsym.model.core import Model
@@ -133,6 +133,7 @@ class Uniform:
         if not reduction(self.colony).laws:
             return starred_jacobian(self.colony, self.point)
         whole = Matrix(self.colony.right_sides).jacobian(self.species)
+        whole = whole.applyfunc(lambda e: smooth_near(self.colony, self.point, e))
         return whole.xreplace({x: star(x) for x in self.species})
 
     def starred(self, e: Any) -> Any:
@@ -145,7 +146,8 @@ class Uniform:
         return value
 
     def slopes(self, expressions: Sequence[Expr]) -> ImmutableMatrix:
-        return self.starred(Matrix(expressions).jacobian(self.species))
+        slopes = Matrix(expressions).jacobian(self.species)
+        return self.starred(slopes.applyfunc(lambda e: smooth_near(self.colony, self.point, e)))
 
     @cached_property
     def jacobian(self) -> ImmutableMatrix:
@@ -179,10 +181,10 @@ class Uniform:
     def numbers(self, model: Model) -> dict[Symbol, Expr]:
         """Return the starred species at the values of ``model``, a layout of this colony."""
         if self.point.unknowns:
-            states = located(replace(self.colony, values=model.values), self.point)
-            if not states:
+            setting = own_setting(replace(self.colony, values=model.values), self.point)
+            if setting is None:
                 raise NotApplicable("no such equilibrium was found at the model's values")
-            return {star(x): value for x, value in states[0].items()}
+            return {star(x): value for x, value in setting.state.items()}
         state = {star(x): v.xreplace(model.values) for x, v in self.point.values.items()}
         if any(map(is_undefined, state.values())) or number(list(state.values()), model).imag.any():
             raise NotApplicable("the equilibrium is not real at the model's values")

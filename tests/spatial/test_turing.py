@@ -148,3 +148,19 @@ def test_three_species_grow_just_where_a_search_of_the_waves_says(entries, sprea
 def test_bad_options_are_explained(options, cause):
     with pytest.raises(lvsym.LvsymError, match=cause):
         derive("turing", lvsym.parse(ACTIVATED), **options)
+
+
+def test_a_state_that_is_unstable_without_transport_has_no_band_between_two_roots():
+    model = lvsym.parse("x' = a*x - x*y/(1 + x)\ny' = 2*x*y/(1 + x) - y\na = 1")
+    result = lvsym.turing(model, diffusion={"x": 1, "y": 1})
+    assert "q_-" not in result and "critical ratio" not in result
+    # With equal coefficients transport only damps, so the uniform mode, at half the trace, leads.
+    assert float(result["fastest q"]) == 0 and float(result["growth"]) == pytest.approx(1 / 4)
+
+
+def test_among_several_implicit_states_the_numbers_follow_the_start():
+    text = "x' = r*x*(1 - x/K) - x^2/(1 + x^2)\nr = 0.5; K = 10; x = {}"
+    low, middle = (lvsym.turing(lvsym.parse(text.format(x)), diffusion={"x": 1}) for x in (0.5, 2))
+    # At x = 2 the slope is 0.3 - 4/25.
+    assert not low["bands"] and float(middle["growth"]) == pytest.approx(0.14)
+    assert "several solutions" in " ".join(str(middle).split())
