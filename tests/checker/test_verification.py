@@ -185,3 +185,8 @@ def test_definitions_outlive_an_equation_that_runs_out_of_time():
     verdicts = lvsym.verify(rf"\[ u := 2 w \] \[ {slow} \] \[ u^2 = 4 w^2 \]", timeout=2)
     assert [each.verdict for each in verdicts[::2]] == ["definition", "proved"]
     assert verdicts[1].verdict != "proved"
+
+
+def test_the_if_that_leads_to_a_display_states_no_special_case():
+    notes = r"The positive fixed point is stable if and only if \[ 1 < r < 4 \]"
+    assert kinds("next x = r*x*(1 - x)", notes) == ["refuted"]

@@ -113,7 +113,7 @@ def _defining(scope: Scope, latex: str, finding: Finding) -> Scope:
     """Return the scope after a display that was judged as a derived quantity."""
     for key, definition in finding.defines.items():
         scope = with_definition(scope, key, definition)
-    is_laborious = len(latex) > 600 or re.search(r"\\(?:sum|prod|int)", latex)
+    is_laborious = len(latex) > 600 or re.search(r"\\(?:sum|prod|int|substack|right\|)", latex)
     if finding.defines or is_laborious or finding.verdict in ("refuted", "undecided"):
         return scope
     return defined_inline(scope, latex, Sentence(before="where"))

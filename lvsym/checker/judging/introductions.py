@@ -22,6 +22,7 @@ from lvsym.checker.meaning.motion import labels_states, moving_species
 from lvsym.checker.meaning.points import stars_in
 from lvsym.checker.meaning.reading import Reading, Unclear, is_scalar
 from lvsym.checker.meaning.scope import Definition, Scope
+from lvsym.checker.meaning.written import model_names
 from lvsym.checker.syntax.statements import Statement
 from lvsym.checker.syntax.tree import Node
 from lvsym.model.core import TIME
@@ -47,6 +48,8 @@ def name_first(context: Context, scope: Scope, statement: Statement) -> Outcome 
     if (name := name_of(scope, left, statement.sides[1:])) is None:
         return None
     status, sign, bound = standing(context, name, left), statement.relations[0], name.bound(scope)
+    if sign == ":=" and name.w.stem not in model_names(scope.model) and status == "model":
+        status = "model" if name.w.key() in model_names(scope.model) else "free"
     if status == "model" and name.w.accent != "bar":
         return None
     if status == "defined" and sign != ":=":

@@ -29,7 +29,8 @@ CUES = {
     "special case": r"\b(?:absence|absent|without (?!loss|solving|the solution|any approx|"
     r"approx)|neglect\w*|ignor\w+|instead of the|were|would|alternative\w*|"
     r"(?:another|different|other|modified|simpler|original|classical|extended|previous) "
-    r"(?:model|system|equation|process)|variant|for (?:very )?(?:small|large)|"
+    r"(?:model|system|equation|process)|variant|"
+    r"for (?:very )?(?:small|large)(?! (?:oscill|amplit|perturb|deviat|orbit|fluctu))|"
     r"(?:is|are) (?:very |still )?(?:small|large|rare|negligible)|early|initially,|"
     r"in the limit|special case|"
     r"(?:by|in) (?:analogy|contrast)|unlike|compar(?:e|ison)|tempt\w+|naive\w*|wrong\w*|"
@@ -65,7 +66,8 @@ CUES = {
     "approximating": r"\bapproximat|\bclos(?:ure|e the|ing the)",
     "always": r"\b(?:always|never|for all|for every|everywhere)\b",
     "asserting": r"\b(?:we (?:find|obtain|get|have|see)|obeys|shows? that|it follows)\b",
-    "qualified": r"\b(?:(?:if|when|whenever) (?!\$|we |one )|for (?:an?|one|equal|zero)\b|case\b|"
+    "qualified": r"\b(?:(?:if|when|whenever) (?!\$|we |one |and only|[:,]| *$)|"
+    r"for (?:an?|one|equal|zero)\b|case\b|"
     r"pure\b|critical (?:process|branching|population)|single\b|one (?:individual|ancestor|cell)|"
     r"alone\b|equal rates|rates (?:are equal|balance|coincide)|switch\w* off|removed?\b)",
     "renaming": r"\b(?:drop|omitt?|suppress|remov)\w* (?:the |all )?(?:tildes?|bars?|hats?|primes?|"
