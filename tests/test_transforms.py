@@ -129,3 +129,12 @@ def test_an_implicit_equilibrium_with_delay_moves_as_its_root_does():
     roots = [max(np.roots([1, 0, 0, 0, 1, -a]).real) for a in (2 - 1e-6, 2 + 1e-6)]
     omega = [np.sqrt((4 * x**4 / (1 + x**4)) ** 2 - 1) for x in roots]
     assert slope == pytest.approx((omega[1] - omega[0]) / 2e-6, rel=1e-5)
+
+
+@pytest.mark.slow
+def test_moments_that_are_integrals_can_be_differentiated_and_evaluated():
+    exact = lvsym.moment_solution(lvsym.load("dietz-downton"))
+    mean, h = exact.lambdify("E[X]"), 1e-6
+    slope = exact.sensitivity("alpha", "E[X]").lambdify("E[X]")(t=1, alpha=0.1)
+    assert slope == pytest.approx((mean(t=1, alpha=0.1 + h) - mean(t=1, alpha=0.1 - h)) / (2 * h))
+    assert exact.limit("t", "oo")["d E[Y^2]/dt"] == 0

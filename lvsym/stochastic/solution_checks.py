@@ -66,7 +66,8 @@ def _moved(model: Model) -> Model:
     """Return the model with its rate constants off any special case."""
     kept = {s for e in (*model.initial.values(), *model.totals) for s in e.free_symbols}
     movable = [p for p in model.values if p not in kept and not p.is_integer]
-    moved = {p: model.values[p] * (1 + Rational(1, 23 + 7 * k)) for k, p in enumerate(movable)}
+    steps = {p: Rational(1, 23 + 7 * k) for k, p in enumerate(movable)}
+    moved = {p: model.values[p] + (model.values[p] or 1) * step for p, step in steps.items()}
     return replace(model, values={**model.values, **moved})
 
 

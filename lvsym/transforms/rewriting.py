@@ -6,13 +6,13 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import replace
 from typing import Any, TypeGuard
 
-from sympy import And, Basic, Expr, Matrix, MatrixBase, RootSum, S, Symbol, Tuple
+from sympy import And, Basic, Expr, Integral, Matrix, MatrixBase, RootSum, S, Symbol, Tuple
 from sympy.core.function import AppliedUndef
 from sympy.logic.boolalg import Boolean
 
 from lvsym.derivation import Derivation
 from lvsym.errors import LvsymError
-from lvsym.model.core import Model
+from lvsym.model.core import TIME, Model
 from lvsym.model.names import canonical, suggestion
 from lvsym.numeric.check import Comparison, compare
 from lvsym.numeric.functions import is_numerical, keyword_name, mentions_species
@@ -80,7 +80,9 @@ def definitions_of(result: Result) -> dict[Symbol, Expr]:
     values: dict[Symbol, list[Expr]] = {}
     for step in filter(_gives_symbol, result.steps):
         values.setdefault(step.left, []).append(plain(step.right))
-    named = {s: result.named[s.name] for s in values if s.name in result.named}
+    rights = (step.right for step in result.steps if isinstance(step, Equation))
+    moments = {s for right in rights for s in right.atoms(Statistic)}
+    named = {s: result.named[s.name] for s in (*values, *moments) if s.name in result.named}
     once = {s: found[0] for s, found in values.items() if len(found) == 1} | named
     return {s: value for s, value in once.items() if not _is_coordinate(value, result.model)}
 
@@ -135,6 +137,8 @@ def hides(result: Result, value: Expr, varied: Collection[Symbol]) -> bool:
         *(operand for s in value.atoms(Statistic) for operand in s.operands),
         *(total.expr for total in value.atoms(RootSum)),
     ]
+    if TIME in varied and value.atoms(Statistic):
+        return True
     parameters = [z for z in varied if z in model.parameters]
     return bool(parameters) and (
         is_numerical(value, model) or any(e.has(*parameters) for e in inner)
@@ -215,8 +219,10 @@ def _add_unshown(
 
 def finished(page: Derivation, result: Result, check: Any, *call: Any) -> Result:
     """Return the new result, with the topic of the old one and the call that led from it."""
+    # A kind of result that only evaluates in its own way still does so.
+    kind = type(result) if type(result).subs is Result.subs else Result
     return replace(
-        page.result(check),
+        page.result(check, kind=kind),
         approximation=result.approximation,
         topic=result.topic,
         options=result.options,
@@ -233,7 +239,7 @@ def old_and_new(
         old, new = explicit(original[name], definitions), result[name]
         if isinstance(new, Expr) and not new.is_Matrix and not new.atoms(AppliedUndef):
             free = sorted((old.free_symbols | new.free_symbols) - {*model.values}, key=str)
-            if not old.atoms(AppliedUndef) and implicit_symbols(original, old) <= {*held}:
+            if not old.atoms(AppliedUndef, Integral) and implicit_symbols(original, old) <= {*held}:
                 yield old, new, {s: S(2 * k + 3) / 7 for k, s in enumerate(free)}
 
 

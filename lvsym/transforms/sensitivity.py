@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from sympy import Basic, Derivative, Expr, Matrix, S, Symbol
+from sympy import Basic, Derivative, Expr, I, Integral, Matrix, S, Symbol, exp
 from sympy.core.function import AppliedUndef
 
 from lvsym.algebra.sign import possible_signs
@@ -55,13 +55,20 @@ def differentiated(result: Result, parameter: Any, name: str | None) -> Result:
         moved = _equilibrium_slopes(model, p) if value.free_symbols & stars else {}
         total = value.diff(p) + sum(value.diff(x) * dx for x, dx in moved.items())
         total = explicit(total, definitions)
-        return None if total.has(S.NaN, S.ComplexInfinity, Derivative) else tidy(total)
+        if total.has(S.NaN, S.ComplexInfinity, Derivative):
+            return None
+        return tidy(total) if _is_manageable(total) else total
 
     page = page_for(result, f"{result.title}: sensitivity to {p}")
     chosen = result if name is None else _only(page, result, name)
     slopes = add_changed(page, chosen, slope, lambda left: Derivative(left, p))
     _signs(page, slopes, p, facts_of(result))
     return finished(page, result, partial(_check_slopes, result, p), "sensitivity", p.name, name)
+
+
+def _is_manageable(e: Expr) -> bool:
+    """Factoring anything else, or seeking its sign, takes minutes and seldom helps."""
+    return not e.has(Integral) and e.count_ops() <= (150 if e.has(exp) else 3000)
 
 
 def _only(page: Derivation, result: Result, name: str) -> Result:
@@ -79,8 +86,8 @@ def _signs(
 ) -> None:
     said = set()
     for key, (left, value) in slopes.items():
-        if isinstance(value, Expr) and not value.is_Matrix and value.is_real is not False:
-            signs = frozenset(possible_signs(value, facts))
+        if isinstance(value, Expr) and not value.is_Matrix and not value.has(I):
+            signs = frozenset(possible_signs(value, facts) if _is_manageable(value) else ())
             page.keep(f"sign {key}", min(signs) if len(signs) == 1 else None)
             if (left, signs) in said:
                 continue

@@ -218,3 +218,9 @@ def test_sums_over_roots_give_the_binomial_law_of_independent_walkers(k):
     times = [0.0, 0.3, 2.0]
     stay = [expm([[-k * t, 0, t / 4], [k * t, -4 * t, 0], [0, 4 * t, -t]])[0, 0] for t in times]
     assert variance(t=times, k=k) == pytest.approx([5 * p * (1 - p) for p in stay], abs=1e-10)
+
+
+def test_a_rate_whose_value_is_zero_passes_the_check_and_gives_the_poisson_process():
+    result = lvsym.moment_solution(lvsym.parse("-> X; a\nX -> ; d*X\nX = 0; a = 3; d = 0"))
+    assert result.lambdify("Var[X]")(t=2) == pytest.approx(6)
+    assert result.check().ok
