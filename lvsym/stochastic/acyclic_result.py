@@ -7,6 +7,7 @@ from typing import Any
 
 from sympy import Expr, S, exp
 
+from lvsym.algebra.limits import DEFAULT_SECONDS
 from lvsym.model.core import TIME, Model
 from lvsym.model.lv.expressions import read_expression
 from lvsym.numeric.check import Comparison, Trial
@@ -59,11 +60,11 @@ class Probabilities(Result):
         changed = Result.subs(result._displayed, t=time)
         return result._lazily(changed, read_expression(time, result.model, new_names=True))
 
-    def limit(self, name: Any, value: Any) -> Result:
+    def limit(self, name: Any, value: Any, *, timeout: float | None = DEFAULT_SECONDS) -> Result:
         for_ever = str(name) == TIME.name and str(value).lower() in ("oo", "inf", "infinity", "∞")
         if not (for_ever and all(p.is_positive for p in self.model.parameters)):
-            return super().limit(name, value)
-        return self._lazily(Result.limit(self._displayed, name, value), S.Infinity)
+            return super().limit(name, value, timeout=timeout)
+        return self._lazily(Result.limit(self._displayed, name, value, timeout=timeout), S.Infinity)
 
     @property
     def _displayed(self) -> Result:

@@ -113,8 +113,8 @@ class Numbers(Result):
 
         return f
 
-    def limit(self, name: Any, value: Any) -> NoReturn:
+    def limit(self, name: Any, value: Any, **_: Any) -> NoReturn:
         raise LvsymError(f"'{self.title}' is in numbers and has no limits; subs solves it again")
 
-    def sensitivity(self, parameter: Any, name: str | None = None) -> NoReturn:
+    def sensitivity(self, parameter: Any, name: str | None = None, **_: Any) -> NoReturn:
         raise LvsymError(f"'{self.title}' is in numbers; lambdify gives it at nearby values")

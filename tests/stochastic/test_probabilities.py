@@ -281,3 +281,10 @@ def test_a_chain_that_cannot_be_solved_is_refused_with_the_reason(text, reason):
 def test_bad_options_are_refused(options):
     with pytest.raises(LvsymError, match=next(iter(options))):
         solved(billard(), **options)
+
+
+def test_a_limit_takes_a_time_limit_like_that_of_any_result():
+    model = lvsym.parse("n -> ; a*n\nn = 2; a = 1")
+    assert lvsym.probabilities(model).limit("t", "oo", timeout=None)["P[0]"] == 1
+    with pytest.raises(lvsym.LvsymError, match="in numbers"):
+        lvsym.distribution(model, time=1).limit("a", 0, timeout=None)
