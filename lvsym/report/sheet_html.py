@@ -21,7 +21,7 @@ nav ol { columns: 19rem; margin: 1rem 0; padding-left: 2em; font: .9rem/1.7 syst
 nav li { margin-right: 2em; break-inside: avoid; }
 p math { font-size: 1.08em; }
 section > p { overflow-x: auto; overflow-y: hidden; margin: .5em 0; padding: .1em 0; }
-.table { overflow-x: auto; margin: .8em 0; }
+.table { overflow-x: auto; overflow-y: hidden; margin: .8em 0; padding: .2em 0; }
 table { border-collapse: collapse; margin: 0 auto; border-block: 1.5px solid var(--ink); }
 th, td { padding: .3em .9em; text-align: left; }
 th { font: 600 .85rem system-ui, sans-serif; border-bottom: 1px solid var(--ink); }
