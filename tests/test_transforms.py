@@ -30,6 +30,7 @@ def test_a_limit_comes_from_the_side_on_which_the_result_holds(model):
     noise = lvsym.linear_noise(model)
     assert noise.lambdify("n*")(b=2 - 1e-9) > 1e8
     assert noise.limit("b", "d")["n*"] == noise.limit("d", "b")["n*"] == oo
+    assert "d^-" in noise.limit("b", "d").latex().replace("{-}", "-")
 
 
 def test_no_limit_is_taken_outside_the_assumptions(model):
@@ -102,6 +103,7 @@ def test_a_species_means_its_start_where_the_result_follows_the_start(model, in_
 
 def test_equal_rates_may_be_put_in_after_the_time(in_time):
     assert in_time.subs(t=1).subs(b=2, d=2, a=5)["E[n]"] == 3 + 5
+    assert in_time.subs(t="1/b", b=2, d=2, a=6)["E[n]"] == 3 + 3
 
 
 def test_what_stands_for_a_formula_cannot_vary_alone():

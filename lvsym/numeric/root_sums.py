@@ -39,7 +39,7 @@ def _in_floats(coefficients: list[Any]) -> Any:
     companion = np.zeros((*leading.shape, len(others), len(others)), complex)
     companion += np.eye(len(others), k=-1)
     companion[..., 0, :] = np.stack([-c / leading for c in others], axis=-1)
-    finite = np.isfinite(companion).all(axis=(-2, -1))[..., None]
+    finite = np.expand_dims(np.isfinite(companion).all(axis=(-2, -1)), -1)
     roots = np.linalg.eigvals(np.where(finite[..., None], companion, 0))
     return np.moveaxis(np.where(finite, roots, np.nan), -1, 0)
 

@@ -11,7 +11,7 @@ from lvsym.model.core import TIME, Jump, Model
 from lvsym.model.fresh import fresh_name
 from lvsym.model.names import name_parts
 from lvsym.numeric.check import Comparison, Trial, compare
-from lvsym.printing.notation import Ordered, mean, plain
+from lvsym.printing.notation import Ordered, mean
 from lvsym.result import Result
 from lvsym.stochastic.generator import (
     Index,
@@ -80,18 +80,6 @@ def _mgf_terms(model: Model, m: Expr, theta: Sequence[Symbol]) -> Iterator[Expr]
 
 def _cgf_terms(model: Model, k: Expr, theta: Sequence[Symbol]) -> Iterator[Expr]:
     return _exponential_terms(model, theta, to_raw("cumulant", partial(_derivative, k, theta)))
-
-
-def mgf_operator(model: Model, m: Expr, theta: Sequence[Symbol]) -> Expr:
-    """Return ``dM/dt = sum_j (exp(theta . change_j) - 1) rate_j(d/dtheta) M``."""
-    require_polynomial_rates(model)
-    return plain(Add(*_mgf_terms(model, m, theta)))
-
-
-def cgf_operator(model: Model, k: Expr, theta: Sequence[Symbol]) -> Expr:
-    """Return ``dK/dt``, which is ``exp(-K)`` times the MGF operator on ``exp(K)``."""
-    require_polynomial_rates(model)
-    return plain(Add(*_cgf_terms(model, k, theta)))
 
 
 def _begin(model: Model, title: str) -> Derivation:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from sympy import Add, Derivative, Expr, Function, Mul
+from sympy import Derivative, Expr, Function, Mul
 
 from lvsym.model.core import TIME, Model
 from lvsym.model.fresh import fresh_name
@@ -19,11 +19,6 @@ def gains(model: Model, p: Expr) -> list[Expr]:
 
 def _product(rate: Expr, p: Expr) -> Expr:
     return Mul(*Mul.make_args(rate), p)
-
-
-def forward_operator(model: Model, p: Expr) -> Expr:
-    """Return ``dp/dt = sum_j (rate_j p)(x - change_j) - sum_j rate_j(x) p(x)``."""
-    return Add(*gains(model, p)) - Add(*(jump.rate for jump in model.jumps)) * p
 
 
 def master(model: Model) -> Result:

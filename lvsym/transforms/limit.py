@@ -85,7 +85,7 @@ def limited(result: Result, name: Any, value: Any) -> Result:
     if len(ends) > 1:
         page.say(x, " tends to ", end, f" from {'above' if way.side > 0 else 'below'}.")
     change = where_explicit(result, [x], way.limit)
-    add_changed(page, result, change, lambda left: Limit(left, x, end), restate, [x])
+    add_changed(page, result, change, way.written, restate, [x])
     return finished(page, result, partial(check_near, result, {x: end}, way.side), *call)
 
 
@@ -105,6 +105,9 @@ class Approach:
     end: Expr
     side: int
     facts: Sequence[Basic]
+
+    def written(self, left: Expr) -> Expr:
+        return Limit(left, self.x, self.end, "+" if self.side > 0 else "-")
 
     def _near(self, e: Expr) -> Expr:
         place = 1 / _GAP if self.end is S.Infinity else self.end + self.side * _GAP
@@ -206,7 +209,7 @@ class Approach:
                 back.append({gap: fact.gts - fact.lts})
         try:
             found = sympy.limit(near, _GAP, 0)
-        except (NotImplementedError, ValueError, TypeError, sympy.PoleError):
+        except Exception:  # SymPy gives up in many ways, a RecursionError among them
             return None
         for rule in reversed(back):
             found = found.xreplace(rule)

@@ -45,6 +45,7 @@ def substituted(result: Result, given: Mapping[Any, Any]) -> Result:
     if not rule:
         return result
     point = {s: read_expression(value, result.model, new_names=True) for s, value in rule.items()}
+    point = {s: value.xreplace(result.model.fixed) for s, value in point.items()}
     for symbol, value in point.items():
         if symbol in starts:
             raise LvsymError(f"set the start of {symbol} before a limit or a derivative is taken")
