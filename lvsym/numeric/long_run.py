@@ -185,8 +185,9 @@ def _settled(
             return law, rate
         if before and _keeps_leaving(chain, before[0], law):
             raise TooLarge(
-                f"there seems to be no such law: on {box.described(model)} a share {law.lost:.0e} "
-                "of the jumps still meets the edge, and the drift from there leads without bound"
+                f"no law has settled, and there may be none. On {box.described(model)} a share "
+                f"{law.lost:.0e} of the jumps still met the edge, and the drift from there leads "
+                "without bound"
             )
         moved = before is not None and all(box.end(f) != before[0].box.end(f) for f in faces)
         change = _change(*before, law, rate) if before and moved else inf
