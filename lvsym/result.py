@@ -135,10 +135,14 @@ class Result(Mapping[str, Any]):
         return within(timeout, differentiated, self, parameter, name)
 
     def lambdify(self, name: str) -> Callable[..., Any]:
-        """Return a value as a NumPy function of keywords, which default to the model's values."""
-        from lvsym.numeric.functions import keyword_function
+        """Return a value as a NumPy function of keywords, which default to the model's values.
 
-        return keyword_function(self[name], self.model, self.named)
+        It warns where the values break an assumption of the result.
+        """
+        from lvsym.numeric.functions import keyword_function
+        from lvsym.transforms.rewriting import facts_of
+
+        return keyword_function(self[name], self.model, self.named, facts_of(self))
 
     def check(
         self,

@@ -92,3 +92,11 @@ def test_a_limit_looks_inside_the_functions_that_a_result_names():
     noise = lvsym.linear_noise(pair)
     mixed = noise.limit("nu", "oo").lambdify("Var[H_1]")()
     assert mixed == pytest.approx(noise.lambdify("Var[H_1]")(nu=1e12), rel=1e-8)
+
+
+def test_a_numpy_function_warns_outside_the_assumptions(noise, recwarn):
+    variance = noise.lambdify("Var[H]")
+    variance(c=[1, 2.6])
+    assert not recwarn.list
+    with pytest.warns(UserWarning, match="assumes"):
+        variance(c=[1, 2.8])  # the predators die out above c = 2.7

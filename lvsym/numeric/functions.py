@@ -1,5 +1,7 @@
 """Expressions as NumPy functions and as numbers."""
 
+import contextlib
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -142,7 +144,9 @@ def _refuse_hidden(
             raise LvsymError(f"{why}; subs({keyword}=...) derives it again for another {z}")
 
 
-def keyword_function(value: Any, model: Model, named: Mapping[str, Any]) -> Callable[..., Any]:
+def keyword_function(
+    value: Any, model: Model, named: Mapping[str, Any], assumed: Sequence[Basic] = ()
+) -> Callable[..., Any]:
     """Return ``f(**keywords)``, which broadcasts. A matrix or a list takes the last axes.
 
     A symbol that the result defines, such as ``H*``, follows the parameters unless it is given.
@@ -156,6 +160,11 @@ def keyword_function(value: Any, model: Model, named: Mapping[str, Any]) -> Call
     entries = [sympy.S(entry) for entry in entries]
     derived = [keyword_name(s) for e in entries for s in e.free_symbols]
     compiled: dict[frozenset[str], tuple[list[Symbol], _Evaluator]] = {}
+    guards = {
+        fact: keyword_function(fact, model, {})
+        for fact in assumed
+        if fact.free_symbols <= {*model.parameters} and _is_arithmetic(fact)
+    }
 
     def f(**keywords: Any) -> Any:
         key = frozenset(keywords)
@@ -171,9 +180,25 @@ def keyword_function(value: Any, model: Model, named: Mapping[str, Any]) -> Call
             outer = np.broadcast_shapes(*map(np.shape, keywords.values()))
         except (TypeError, ValueError):
             raise LvsymError("the values must be numbers, or arrays that broadcast") from None
+        if all(keyword.removesuffix("_") in model for keyword in keywords):
+            _warn_if_broken(guards, keywords)
         return evaluator(arrays, outer).reshape(outer + shape)[()]
 
     return f
+
+
+def _is_arithmetic(fact: Basic) -> bool:
+    return fact.rel_op != "==" and all(side.is_rational_function() for side in fact.args)
+
+
+def _warn_if_broken(
+    guards: Mapping[Basic, Callable[..., Any]], keywords: Mapping[str, Any]
+) -> None:
+    for fact, holds in guards.items():
+        with contextlib.suppress(LvsymError):  # a parameter of the assumption has no value
+            if not np.all(holds(**keywords)):
+                message = f"the result assumes {fact}, which fails at some of these values"
+                warnings.warn(message, stacklevel=3)
 
 
 def _expanded(entry: Expr, model: Model, named: Mapping[str, Any], given: frozenset[str]) -> Expr:
