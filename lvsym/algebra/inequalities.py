@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import permutations
 
 from sympy import Add, And, Basic, Expr, Ge, Gt, Le, Lt, Mul, Ne, Not, Or, S, Symbol, log, sqrt
-from sympy.core.function import AppliedUndef
+from sympy.core.function import AppliedUndef, count_ops
 
 from lvsym.algebra.certificates import NONNEGATIVE, NONPOSITIVE, ZERO
 from lvsym.algebra.factors import coefficients_in, factored, factors, generators, is_root
@@ -222,7 +222,7 @@ def _quadratic(
     middle, q = factored(-parts[1] / parts[2] / 2), factored(parts[0] / parts[2])
     real = positive(middle**2 - q, known, strict=False)
     if direction := sign_of(middle, known):
-        root = sqrt(min(1 - q / middle**2, factored(1 - q / middle**2), key=_length))
+        root = sqrt(min(1 - q / middle**2, factored(1 - q / middle**2), key=count_ops))
         low, high = (Mul(direction * middle, direction + s * root) for s in (-1, 1))
     else:
         low, high = (middle + s * sqrt(factored(middle**2 - q)) for s in (-1, 1))
@@ -236,7 +236,3 @@ def _quadratic(
         if side < 0
         else Or(positive(q - middle**2, known[:-1]), below, above)
     )
-
-
-def _length(e: Expr) -> int:
-    return int(e.count_ops())

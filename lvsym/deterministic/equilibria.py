@@ -11,6 +11,7 @@ from lvsym.algebra.sign import sign_of
 from lvsym.algebra.systems import substituted
 from lvsym.derivation import Derivation
 from lvsym.deterministic.located import located, newton_roots
+from lvsym.deterministic.ode import name_totals
 from lvsym.deterministic.probe import Probe
 from lvsym.deterministic.rest_points import (
     RestPoint,
@@ -239,7 +240,12 @@ def _count_of_roots(model: Model, point: RestPoint) -> Iterator[Part]:
 def caveats(page: Derivation, model: Model) -> None:
     """Record what the list of equilibria assumes, and whether it may lack some."""
     found = survey(model)
-    if not found.complete:
+    if found.only_alike:
+        page.warn(
+            "The list of equilibria is not proved to be complete: species whose names differ "
+            "only by a number were taken to be equal."
+        )
+    elif not found.complete:
         page.warn("The list of equilibria is not proved to be complete.")
     generic = [Ne(*sides(f), evaluate=False) for f in found.generic if is_short(f, 25)]
     if len(generic) == len(found.generic) <= 6 and generic:
@@ -248,9 +254,7 @@ def caveats(page: Derivation, model: Model) -> None:
         page.assume(
             "The parameters are generic: no divisor met in solving for the equilibria is 0."
         )
-    for law in reduction(model).laws:
-        if law.total.is_Symbol and law.total not in model.parameters:
-            page.assume(law.total, " stands for the constant value of ", law.sum, ".")
+    name_totals(page)
 
 
 def claimed_points(result: Result, probe: Probe) -> Iterator[tuple[str, RestPoint]]:

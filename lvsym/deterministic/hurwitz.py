@@ -70,11 +70,6 @@ def _berkowitz(rows: Sequence[Sequence[fmpq_mpoly]], one: fmpq_mpoly) -> list[fm
     return found
 
 
-def hurwitz_determinants(coefficients: Sequence[Expr]) -> tuple[Expr, ...]:
-    """Return ``Delta_1, ..., Delta_n`` for ``a_0 s^n + ... + a_n``, given from ``a_0`` on."""
-    return tuple(hurwitz_determinant(coefficients, k) for k in range(1, len(coefficients)))
-
-
 def hurwitz_determinant(coefficients: Sequence[Expr], k: int) -> Expr:
     """Return ``Delta_k``, the determinant of ``a_(2j - i)`` for ``i, j = 1, ..., k``."""
     ring = Ring(map(S, coefficients))

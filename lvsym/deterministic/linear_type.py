@@ -11,7 +11,7 @@ from itertools import product
 
 from sympy import Add, And, Basic, Dummy, Eq, Expr, I, ImmutableMatrix, Or, S, sqrt
 
-from lvsym.algebra.certificates import ZERO
+from lvsym.algebra.certificates import NEGATIVE, ZERO
 from lvsym.algebra.factors import coefficients_in, factored, factors, shortest, term_count
 from lvsym.algebra.inequalities import conjunction, positive
 from lvsym.algebra.sign import possible_signs
@@ -203,7 +203,7 @@ class Linearisation:
                 yield frozenset([-1])
             if any(-1 in each for each in signs):
                 yield frozenset([1])
-            if ZERO in signs and frozenset([-1]) not in signs:
+            if ZERO in signs and NEGATIVE not in signs:
                 yield frozenset([0])
 
 

@@ -1,8 +1,8 @@
 """Rest points in numbers, at the model's values."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from sympy import Expr, Float, Matrix, Poly, S, Symbol, lambdify
 from sympy.core.function import AppliedUndef
@@ -12,6 +12,8 @@ from lvsym.model.core import Model
 
 if TYPE_CHECKING:
     from lvsym.deterministic.rest_points import RestPoint
+
+_MOST_CROSSINGS = 12
 
 
 @lru_cache(maxsize=256)
@@ -53,6 +55,23 @@ def _roots(equations: Sequence[Expr], unknowns: Sequence[Symbol]) -> list[tuple[
     return newton_roots(equations, unknowns)
 
 
+def _starts(residual: Callable[[Any], Any], positive: Any) -> Iterator[Any]:
+    """Yield random starts and, for one equation in one unknown, each change of sign on a grid."""
+    import numpy as np
+
+    draw = np.random.default_rng(0)
+    for size in np.geomspace(1e-3, 1e5, 25):
+        x = size * np.exp(draw.normal(0, 0.7, len(positive)))
+        yield x * np.where(positive, 1, draw.choice([-1, 1], len(x)))
+    if len(positive) == 1:
+        grid = np.geomspace(1e-8, 1e12, 8000)
+        grid = grid if positive[0] else np.concatenate([-grid[::-1], grid])
+        with np.errstate(all="ignore"):
+            signs = np.sign(np.real(residual([grid])[0])) + 0 * grid
+        crossings = grid[1:][signs[1:] * signs[:-1] < 0]
+        yield from np.array(sorted(crossings, key=abs)[:_MOST_CROSSINGS])[:, None]
+
+
 def newton_roots(equations: Sequence[Expr], unknowns: Sequence[Symbol]) -> list[tuple[Expr, ...]]:
     """Run Newton's method from spread starts, in the logarithms of the positive unknowns."""
     import numpy as np
@@ -62,11 +81,8 @@ def newton_roots(equations: Sequence[Expr], unknowns: Sequence[Symbol]) -> list[
     residual = lambdify([unknowns], list(system), "numpy")
     slopes = lambdify([unknowns], system.jacobian(unknowns), "numpy")
     logarithmic = np.array([bool(x.is_positive) for x in unknowns])
-    draw = np.random.default_rng(0)
     found: list[np.ndarray] = []
-    for size in np.geomspace(1e-3, 1e5, 25):
-        x = size * np.exp(draw.normal(0, 0.7, len(unknowns)))
-        x *= np.where(logarithmic, 1, draw.choice([-1, 1], len(x)))
+    for x in _starts(residual, logarithmic):
         for _ in range(80):
             with np.errstate(all="ignore"):
                 scale = np.where(logarithmic, x, 1 + abs(x))

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 
 from sympy import Dict, Eq, Expr, Gt, S, Symbol, Tuple
 from sympy.core.function import AppliedUndef
@@ -16,6 +17,7 @@ from lvsym.deterministic.about_rest import AboutRest
 from lvsym.deterministic.candidates import read_candidate, spelled, trial_points
 from lvsym.deterministic.descent import at_rest, invariant_set
 from lvsym.deterministic.equilibria import bounded, is_short, main_point, named_parameter
+from lvsym.deterministic.hurwitz import characteristic_coefficients
 from lvsym.deterministic.invariant_search import along
 from lvsym.deterministic.linear_type import Linearisation
 from lvsym.deterministic.located import located
@@ -33,6 +35,7 @@ from lvsym.result import Result
 
 _MOST_SPECIES = 8
 _MOST_REORDERED = 4
+_MOST_TIES = 40
 
 _REASONS = {
     "squares": "No term is positive",
@@ -110,7 +113,10 @@ def _about(model: Model, at: str | Mapping[str, str] | None) -> AboutRest:
 
 def _found(whole: AboutRest, dummy: Symbol) -> tuple[Expr, Proof, list[Symbol]]:
     linear = Linearisation(whole.model, whole.point)
-    if linear.exists and linear.signs(linear.starred.trace()) == {1}:
+    tests = [linear.starred.trace()]
+    if linear.exists and linear.starred.rows == 2:
+        tests.append(-characteristic_coefficients(linear.starred)[-1])
+    if linear.exists and any(linear.signs(test) == {1} for test in tests):
         raise NotApplicable("it needs a stable equilibrium, and this one is unstable")
     for each in _coordinates(whole):
         about, followers = each.followers()
@@ -233,8 +239,28 @@ def _refute(page: Abbreviated, about: AboutRest, v: Expr, letter: Symbol) -> Non
                 opening = f"It is not a Lyapunov function for the whole region: {words} if "
                 page.say(opening, *spelled(point), ".")
                 return
+    if tie := _tie(about, v):
+        page.keep("verdict", "refuted")
+        page.keep("witness", Dict(tie))
+        opening = "It is not a Lyapunov function: it is as low as at the equilibrium if "
+        page.say(opening, *spelled(tie), ".")
+        return
     page.keep("verdict", "undecided")
     page.say("It was neither proved nor refuted that this is a Lyapunov function.")
+
+
+def _tie(about: AboutRest, v: Expr) -> dict[Symbol, Expr] | None:
+    """Return another state at which ``V`` has its value at the equilibrium, if a trial hits one."""
+    rise = about.written_out(v - about.only(v))
+    for trial in islice(_trial_states(about, v), _MOST_TIES):
+        centre = {x: about.point.values[x].xreplace(trial) for x in about.species}
+        for state in (trial, *(trial | centre | {x: trial[x]} for x in about.species)):
+            moved = any(sign_at(state[x] - centre[x], {}) for x in about.species)
+            others = (e for x, e in reduction(about.model).eliminated if x.is_nonnegative)
+            inside = all(e.xreplace(state).is_nonnegative for e in others)
+            if moved and inside and rise.xreplace(state) == 0:
+                return state
+    return None
 
 
 def _trial_states(about: AboutRest, v: Expr) -> Iterator[dict[Symbol, Expr]]:
@@ -266,7 +292,9 @@ def _check(point: RestPoint, result: Result, trial: Trial) -> Iterator[Compariso
     with_totals = replace(trial, model=Probe(result.model, trial).model)
     first = trial_setting(with_totals, point, [condition])
     yield from first.notes
-    probe = Probe(first.model, Trial(first.model, seed=trial.seed))
+    # A start that was picked would give a total another value than its symbol has.
+    model = replace(first.model, initial=result.model.initial)
+    probe = Probe(model, Trial(model, seed=trial.seed))
     errors, wrong = [], []
     for setting in probe.settings(2 if point.implicit else 5):
         for centre in located(setting, point):

@@ -63,6 +63,13 @@ def _written(model: Model) -> list[Expr]:
     return [Ordered(*terms[x]) for x in model.species]
 
 
+def name_totals(page: Derivation) -> None:
+    """Say what each symbol means that was made up for a conserved sum."""
+    for law in reduction(page.model).laws:
+        if law.total.is_Symbol and law.total not in page.model.parameters:
+            page.assume(law.total, " stands for the constant value of ", law.sum, ".")
+
+
 def _reduce(page: Derivation, model: Model) -> None:
     laws = reduction(model)
     if not laws.laws:
@@ -71,9 +78,7 @@ def _reduce(page: Derivation, model: Model) -> None:
     page.say(*listed(sums), " is" if len(sums) == 1 else " are", " conserved, so that")
     for x, value in laws.eliminated:
         page.show(x.name, x, value)
-    for law in laws.laws:
-        if law.total.is_Symbol and law.total not in model.parameters:
-            page.assume(law.total, " stands for the constant value of ", law.sum, ".")
+    name_totals(page)
     pairs = zip(model.species, _written(model), strict=True)
     remaining = [(x, f, laws.apply(f)) for x, f in pairs if x in laws.free]
     if any(f != reduced for _, f, reduced in remaining):

@@ -78,6 +78,8 @@ class Survey:
     complete: bool
     #: Expressions in the parameters; where one vanishes, there may be other rest points.
     generic: tuple[Expr, ...]
+    #: Whether only the states were sought in which ``H_1, H_2, ...`` are equal.
+    only_alike: bool = False
 
 
 @lru_cache(maxsize=64)
@@ -117,6 +119,7 @@ def survey(model: Model) -> Survey:
     pairs = zip(free, reduced_sides(model), strict=True)
     equations = [f - x if model.kind == "map" else f for x, f in pairs]
     found = _alike(model, equations) if len(free) > _MOST_UNLIKE else None
+    only_alike = found is not None
     if found is None and len(free) <= _MOST_SPECIES:
         found = solve(equations, free, model.assumptions)
     found = found or Solutions((), False, ())
@@ -132,7 +135,7 @@ def survey(model: Model) -> Survey:
         )
     )
     generic = tuple(f for f in found.generic if f.free_symbols)
-    return Survey(tuple(points), found.complete, generic)
+    return Survey(tuple(points), found.complete, generic, only_alike)
 
 
 def _in_every_colony(layout: Colonies) -> Survey:
@@ -148,7 +151,7 @@ def _in_every_colony(layout: Colonies) -> Survey:
         )
         for p in one.points
     )
-    return Survey(tuple(points), False, ())
+    return Survey(tuple(points), False, (), only_alike=True)
 
 
 def _alike(model: Model, equations: Sequence[Expr]) -> Solutions | None:

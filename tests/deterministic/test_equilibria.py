@@ -2,12 +2,14 @@ from dataclasses import replace
 
 import pytest
 from hypothesis import given
-from sympy import Rational, S, cancel
+from sympy import Rational, S, cancel, exp
 
 import lvsym
 from lvsym.algebra.inequalities import holds
 from lvsym.deterministic.equilibria import equilibria
+from lvsym.deterministic.located import located
 from lvsym.deterministic.ode import ode
+from lvsym.deterministic.rest_points import rest_points
 from lvsym.model.lv.expressions import read_expression
 from tests.strategies import jump_models, ode_models
 
@@ -132,3 +134,15 @@ def test_the_page_names_the_state_at_which_a_ratio_is_undefined():
 @pytest.mark.parametrize("text", ["x' = -sin(x) - x/2\nreal x", "x' = b*x^n/(K^n + x^n) - d*x"])
 def test_implicit_equilibria_pass_their_check_at_zero_and_with_any_exponent(text):
     assert equilibria(lvsym.parse(text)).check().ok
+
+
+def test_a_root_in_a_narrow_domain_is_located():
+    model = lvsym.parse("x' = x/40 + log(x - 40) + log(45 - x) - 2")
+    roots = [state[model["x"]] for state in located(model, rest_points(model)[0])]
+    assert len(roots) == 2
+    assert all(abs((x - 40) * (45 - x) - exp(2 - x / 40)) < 1e-8 for x in roots)
+
+
+def test_a_list_of_the_symmetric_equilibria_alone_says_so():
+    result = equilibria(lvsym.parse("\n".join(f"x{k}' = x{k}*(1 - x{k})" for k in range(1, 6))))
+    assert not result["complete"] and "taken to be equal" in " ".join(str(result).split())

@@ -219,3 +219,18 @@ def test_a_total_may_remove_another_species_than_the_last():
     v = lambdify(model.species, result["V"].doit().xreplace(stars).xreplace(model.values))
     heights = v(*ode_path(model, np.linspace(0, 1, 9)).T)
     assert result["conclusion"] == GLOBAL and (np.diff(heights) < 0).all()
+
+
+@pytest.mark.parametrize(
+    ("text", "candidate"),
+    [("x' = -x\ny' = y\nreal x, y", "x^2"), ("x' = -x\ny' = -y", "(x - y)^2")],
+)
+def test_a_candidate_that_is_only_semidefinite_is_refuted_by_a_tie(text, candidate):
+    result = lyapunov(lvsym.parse(text), candidate=candidate)
+    witness = dict(result["witness"])
+    assert result["verdict"] == "refuted" and any(witness.values())
+    assert result["V"].xreplace(witness) == 0
+
+
+def test_the_check_keeps_an_unnamed_total_when_it_has_to_pick_other_values():
+    assert lyapunov(lvsym.parse("S + I -> 2 I; b*S*I\nI -> S; g*I\nb = 0.01; g = 1")).check().ok
