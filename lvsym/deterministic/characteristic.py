@@ -8,6 +8,7 @@ from sympy import Add, Basic, Dummy, Expr, ImmutableMatrix, Or, Poly, S, Symbol,
 
 from lvsym.algebra.factors import coefficients_in, factored, factors
 from lvsym.algebra.inequalities import conjunction, positive
+from lvsym.algebra.kinks import smooth_piece
 from lvsym.algebra.systems import is_undefined, substituted
 from lvsym.deterministic.hurwitz import characteristic_coefficients
 from lvsym.deterministic.rest_points import RestPoint, starred_jacobian
@@ -58,13 +59,21 @@ def linear_parts(
     (rights, copies), free = delayed_sides(model), reduction(model).free
     stars = [star(x) if point.values[x] != 0 else S.Zero for x in free]
     rule = {x: v for past in (free, *copies.values()) for x, v in zip(past, stars, strict=True)}
+    known = (*model.assumptions, point.positive_when)
+
+    def there(slope: Expr) -> Expr:
+        return substituted(
+            smooth_piece(slope, lambda e: point.at(substituted(e, rule)), known), rule
+        )
+
     delayed = {
-        kernel: substituted(ImmutableMatrix(rights).jacobian(past), rule)
+        kernel: ImmutableMatrix(rights).jacobian(past).applyfunc(there)
         for kernel, past in copies.items()
     }
-    if any(is_undefined(point.at(e)) for matrix in delayed.values() for e in matrix):
+    whole = starred_jacobian(model, point)
+    if any(is_undefined(point.at(e)) for matrix in (whole, *delayed.values()) for e in matrix):
         raise NotApplicable("it needs rates that have derivatives at the equilibrium")
-    instant = starred_jacobian(model, point) - sum(delayed.values(), zeros(len(free)))
+    instant = whole - sum(delayed.values(), zeros(len(free)))
     return ImmutableMatrix(instant).applyfunc(factored), delayed
 
 

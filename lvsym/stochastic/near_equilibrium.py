@@ -14,7 +14,13 @@ from lvsym.algebra.systems import is_undefined, substituted
 from lvsym.derivation import Derivation
 from lvsym.deterministic.hurwitz import characteristic_coefficients, stability_quantities
 from lvsym.deterministic.located import located
-from lvsym.deterministic.rest_points import RestPoint, chosen_point, jacobian, reduced_sides
+from lvsym.deterministic.rest_points import (
+    RestPoint,
+    chosen_point,
+    jacobian,
+    reduced_sides,
+    smooth_near,
+)
 from lvsym.errors import NotApplicable
 from lvsym.model.conservation import reduction
 from lvsym.model.core import Model
@@ -51,7 +57,8 @@ class Fluctuations:
 
     def local(self, e: Expr) -> Expr:
         """Return an expression in the species at the equilibrium."""
-        there = substituted(reduction(self.model).apply(e), self.state)
+        e = smooth_near(self.model, self.point, reduction(self.model).apply(e))
+        there = substituted(e, self.state)
         if is_undefined(there := substituted(there, self.removed)):
             raise NotApplicable("it needs rates that are smooth at the equilibrium")
         return lowest_terms(there)

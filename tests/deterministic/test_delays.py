@@ -141,3 +141,10 @@ def test_other_models_are_refused_with_the_reason(text, reason):
 @pytest.mark.parametrize("name", ["characteristic", "critical_delay", "omega"])
 def test_a_corrupted_value_fails_the_check(gestation, name):
     assert replace(gestation, named={**gestation, name: gestation[name] * 1.01}).check().failed
+
+
+def test_a_delayed_rate_is_linearised_on_its_smooth_piece_and_not_on_a_kink():
+    capped = lvsym.delays(lvsym.parse("x' = r*x*max(-1, 1 - delay(x, tau))\nr = 2; tau = 1"))
+    assert "Heaviside" not in str(capped) and capped.check().ok
+    with pytest.raises(lvsym.LvsymError, match="derivatives"):
+        lvsym.delays(lvsym.parse("x' = 1 - max(delay(x, tau), 2*delay(x, tau) - 1)"))

@@ -216,3 +216,8 @@ def test_the_check_measures_crowded_prey_against_the_quasi_stationary_law():
     means, covariances = (c.error for c in check.comparisons if c.tolerance is None)
     assert means == pytest.approx((100 - 97.674848) / 101.056997, rel=1e-4)
     assert covariances == pytest.approx((163.754973 - 160) / 193.472786, rel=1e-4)
+
+
+def test_an_equilibrium_on_a_kink_has_no_linear_noise():
+    with pytest.raises(lvsym.LvsymError, match="smooth"):
+        lvsym.linear_noise(lvsym.parse("-> X; a\nX -> ; max(X, 2*X - a)"))
