@@ -188,7 +188,7 @@ def keyword_function(
 
 
 def _is_arithmetic(fact: Basic) -> bool:
-    return fact.rel_op != "==" and all(side.is_rational_function() for side in fact.args)
+    return fact.rel_op[0] in "<>" and all(side.is_rational_function() for side in fact.args)
 
 
 def _warn_if_broken(

@@ -35,7 +35,7 @@ def with_roots(
 
 def _in_floats(coefficients: list[Any]) -> Any:
     """Return the eigenvalues of the companion matrices, along the first axis."""
-    leading, *others = np.broadcast_arrays(*coefficients)
+    leading, *others = list(np.broadcast_arrays(*coefficients))
     companion = np.zeros((*leading.shape, len(others), len(others)), complex)
     companion += np.eye(len(others), k=-1)
     companion[..., 0, :] = np.stack([-c / leading for c in others], axis=-1)

@@ -1,15 +1,13 @@
 """The topic ``extinction``: whether a species dies out, which does first, and how long it takes."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
-from typing import Any
+from functools import partial
 
 from sympy import Add, And, Eq, Expr, Float, Function, Mul, Piecewise, S, Sum, Symbol, Tuple, oo
 
 from lvsym.algebra.factors import shortest
 from lvsym.algebra.function_field import TooLong, lowest_terms
-from lvsym.algebra.limits import DEFAULT_SECONDS, within
 from lvsym.deterministic.abbreviations import Abbreviated
 from lvsym.errors import LvsymError, NotApplicable
 from lvsym.model.core import Model
@@ -21,6 +19,7 @@ from lvsym.result import Result
 from lvsym.stochastic.branching import least_in_numbers, least_solutions, offspring_equations
 from lvsym.stochastic.exact_laws import abbreviated_page
 from lvsym.stochastic.finite_chain import assume_pins
+from lvsym.stochastic.law_names import Deferred
 from lvsym.stochastic.long_formulas import is_short
 from lvsym.stochastic.long_run_checks import (
     Groups,
@@ -74,7 +73,9 @@ def extinction(
             "No closed form was found. The option numeric solves these equations at the model's "
             f"values, as does asking the result for {_CHANCE} or {_TIME}."
         )
-        return page.sheet.result(check_backward, lazy=_Later(model, page.groups), kind=Numbers)
+        names = _CHANCE, _TIME, *(first_name(model, group) for group in page.groups)
+        later = _Later(partial(_solved, model, page.groups), names)
+        return page.sheet.result(check_backward, lazy=later, kind=Numbers)
     return _in_numbers(page, box)
 
 
@@ -275,6 +276,10 @@ def _numbers(end: Absorption, groups: Groups) -> dict[str, float]:
     return {k: v for k, v in numbers.items() if k != _TIME or end.law.lost <= _NEGLIGIBLE}
 
 
+def _solved(model: Model, groups: Groups) -> dict[str, float]:
+    return _numbers(absorption(model, None, groups), groups)
+
+
 def _in_numbers(page: _Page, box: Limits | None) -> Result:
     model, sheet = page.model, page.sheet
     end = absorption(model, box, page.groups)
@@ -304,19 +309,13 @@ def _in_numbers(page: _Page, box: Limits | None) -> Result:
 
 
 @dataclass(frozen=True, eq=False)
-class _Later(Mapping[str, Any]):
-    """Numbers that take too long for a sheet. The first to be asked for sets off the solve."""
+class _Later(Deferred):
+    """Gives a number only if the runs that outgrow the box cannot change it."""
 
-    model: Model
-    groups: Groups
-
-    @cached_property
-    def _solved(self) -> dict[str, float]:
-        end = within(3 * DEFAULT_SECONDS, absorption, self.model, None, self.groups)
-        return _numbers(end, self.groups)
+    names: tuple[str, ...]
 
     def __contains__(self, name: object) -> bool:
-        return name in (_CHANCE, _TIME, *(first_name(self.model, g) for g in self.groups))
+        return name in self.names
 
     def __getitem__(self, name: str) -> Float:
         if name not in self:
@@ -328,9 +327,3 @@ class _Later(Mapping[str, Any]):
                 "the option numeric gives what can be said"
             )
         return Float(self._solved[name], 15 if lost <= _NEGLIGIBLE else 6)
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(())
-
-    def __len__(self) -> int:
-        return 0
