@@ -17,7 +17,7 @@ from lvsym.checker.document.reading import FORMATS, read_notes, read_text_notes
 from lvsym.checker.judging.directives import directed
 from lvsym.checker.judging.display import judge_display, sentence_of
 from lvsym.checker.judging.finding import Finding, undecided
-from lvsym.checker.judging.inline import defined_inline, read_inline
+from lvsym.checker.judging.inline import defined_inline, in_a_new_section, read_inline
 from lvsym.checker.meaning.cues import Sentence, has_cue
 from lvsym.checker.meaning.scope import Scope
 from lvsym.checker.passages import Display, Inline, Instruction, Passage
@@ -149,7 +149,7 @@ class _Walk:
     def _display(self, display: Display) -> Finding | None:
         scope, finding = self.scope, None
         if display.heading != scope.heading:
-            scope = replace(scope, heading=display.heading, doubt="")
+            scope = in_a_new_section(scope, display)
         if has_cue(f"{display.previous} {display.before}", "renaming"):
             scope = replace(scope, doubt="the notes have given the model's letters a new meaning")
         fellows = self.sentences[display.sentence]

@@ -1,17 +1,16 @@
 """Choosing, among the values of an answer, the one against which a statement is judged."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from sympy import Abs, And, Basic, Expr, Float, Max, Min, Mul, Not, Piecewise, Rational, S, to_nnf
+from sympy import Abs, And, Basic, Expr, Float, Mul, Not, Piecewise, Rational, S, to_nnf
 
 from lvsym.algebra.balls import sign_at, value_text
-from lvsym.algebra.sign import is_nonnegative
 from lvsym.checker.derived.comparison import implies, is_identical, strictly
 from lvsym.checker.derived.question import Answer, Question, Value
 from lvsym.checker.judging.equality import equal, proved
 from lvsym.checker.judging.finding import Finding, undecided
+from lvsym.checker.judging.ground import without_extremes
 from lvsym.checker.judging.rounding import exactly
 from lvsym.checker.meaning.points import unstarred
 from lvsym.checker.meaning.reading import Decimal, Unclear
@@ -101,7 +100,7 @@ def held(q: Question, value: Value, stated: Any) -> Finding:
 
 def _in_one_case(q: Question, value: Value, stated: Any) -> Finding:
     known = _known(q, value)
-    stated = stated.replace(lambda e: isinstance(e, Min | Max), lambda e: _extreme(e, known))
+    stated = without_extremes(stated, known)
     try:
         finding = equal(q.aside(), value.value, stated, value.facts)
         is_open = finding.verdict == "undecided" and isinstance(stated, Expr)
@@ -110,13 +109,6 @@ def _in_one_case(q: Question, value: Value, stated: Any) -> Finding:
     except Unclear as error:
         return undecided(error.cause, error.remedy)
     return finding
-
-
-def _extreme(e: Min | Max, known: Sequence[Basic]) -> Expr:
-    side = 1 if isinstance(e, Min) else -1
-    return next(
-        (a for a in e.args if all(is_nonnegative(side * (b - a), known) for b in e.args)), e
-    )
 
 
 def in_numbers(q: Question, value: Value, stated: Any) -> Finding:

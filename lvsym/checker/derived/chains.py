@@ -2,12 +2,14 @@
 
 import re
 
-from sympy import Add, Expr, Mul, Product, S, Sum, Symbol, sqrt
+from sympy import Add, Expr, ImmutableMatrix, MatrixBase, Mul, Product, S, Sum, Symbol, sqrt
 
+from lvsym.algebra.normal_form import factored
 from lvsym.checker.derived.question import Answer, Question, Value, value_of
 from lvsym.checker.derived.results import derived
 from lvsym.checker.meaning.chances import counted_species, require_jumps
 from lvsym.checker.meaning.motion import general_start
+from lvsym.checker.meaning.points import starred, unstarred
 from lvsym.checker.meaning.reading import Unclear
 from lvsym.checker.meaning.written import written
 from lvsym.model.core import TIME
@@ -102,6 +104,8 @@ def diffusion_coefficient(q: Question) -> Answer | None:
     """The second jump moment, ``sum_j change_j^2 rate_j``. Some authors take half, or the root."""
     if q.model.kind != "jumps" or q.model.layout is not None:
         return None
+    if isinstance(q.stated, MatrixBase):
+        return _diffusion_matrix(q)
     x, y = sorted(_component(q), key=q.model.species.index)
     found = value_of(q.topic("diffusion"), f"noise[{x},{y}]", "the second jump moment")
     half = found.mapped("half the second jump moment", lambda b: b / 2)
@@ -109,6 +113,25 @@ def diffusion_coefficient(q: Question) -> Answer | None:
     is_clear = q.says(r"second (?:jump )?moment|infinitesimal (?:co)?variance")
     answer = _in_the_state(q, found, *([] if is_clear else [half, root]))
     return answer._replace(remedy="define it with :=, as conventions differ")
+
+
+def _diffusion_matrix(q: Question) -> Answer | None:
+    species, result = q.model.species, q.topic("diffusion")
+    order = q.r.scope.order or species
+    if q.stated.shape != (len(order),) * 2 or any(f"drift[{x}]" not in result for x in order):
+        return None
+
+    def entry(j: int, k: int) -> Expr:
+        x, y = sorted((order[j], order[k]), key=species.index)
+        return result.get(f"noise[{x},{y}]", S.Zero)
+
+    matrix = ImmutableMatrix(len(order), len(order), entry)
+    if not q.stated.has(*species):
+        matrix = matrix.xreplace(starred(q.model))
+    found = Value("the matrix of second jump moments", matrix)
+    ratios = {factored(a / unstarred(q.r, b)) for a, b in zip(q.stated, matrix, strict=True) if b}
+    doubt = "it is a multiple of that, and conventions differ" * (len(ratios) == 1)
+    return Answer([found], remedy="define it with :=", doubt=doubt)
 
 
 def _component(q: Question) -> tuple[Symbol, Symbol]:

@@ -87,6 +87,8 @@ def _of_one(r: Evaluation, statement: Statement) -> Finding | None:
     defines = {key: d for each in made for key, d in each.defines.items()}
     if context.scope != r.scope:
         defines = {key: replace(d, value=None) for key, d in defines.items()}
+    if statement.relations[0] == "≈" or context.scope != r.scope:
+        defines = {key: d for key, d in defines.items() if key not in r.scope.definitions}
     return replace(context.doubted(gravest(made)), defines=defines)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import combinations
 
-from sympy import Expr, Gt, S, Symbol
+from sympy import Expr, Gt, Number, S, Symbol
 
 from lvsym.checker.derived.comparison import counterexample
 from lvsym.checker.derived.question import Answer, Question, Value, value_of
@@ -49,6 +49,8 @@ def reproduction_number(q: Question) -> Answer | None:
         return answer._replace(doubt="the sentence does not say that it is that")
     if not isinstance(q.stated, Expr) or q.stated.has(Decimal) or q.name.powers:
         return answer
+    if q.stated.atoms(Number) & set(q.model.initial.values()) - {S.One} and q.stated.free_symbols:
+        return answer._replace(doubt="it may be taken at the start, with the numbers there")
     theirs, ours = (
         Gt(value, 1, evaluate=False) for value in (answer.understood(q.stated), found.value)
     )
@@ -65,6 +67,8 @@ def _is_a_start(q: Question) -> bool:
         return False
     counts = set(q.model.totals).union(*(value.free_symbols for value in q.model.initial.values()))
     rates = set(q.model.parameters) - counts
+    if isinstance(q.stated, Decimal) and q.r.latex.count("=") == 1 and not q.hints("starting"):
+        return False
     return q.stated is None or not q.stated.free_symbols & rates
 
 

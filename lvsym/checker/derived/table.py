@@ -140,7 +140,8 @@ TABLE = (
     ),
     Entry(
         rf"{_MEAN} (?:time (?:to|until|of) (?:extinction|absorption)|"
-        r"(?:extinction|absorption) time)",
+        r"(?:extinction|absorption) time)|"
+        rf"(?:time to (?:extinction|absorption)|(?:extinction|absorption) time)\b.*\b{_MEAN}",
         f"(?:T|tau|t|m|M){_ANY}",
         chains.extinction_time,
     ),

@@ -228,6 +228,9 @@ def _to_first_order(sides: Sides, name: str) -> Finding | None:
     ):
         return None
     left = entrywise(left, linear)
+    shifted = right.xreplace({x: x - at for x, at in stars.items()})
+    if "rate" in r.met and not right.has(Delay) and (found := equal(r, left, shifted)).holds:
+        return found.read_as("with the same letters for the deviations")
     return corrected(r, equal(r, left, right), right)
 
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
-from lvsym.checker.judging.finding import Finding, undecided
+from lvsym.checker.judging.digressions import elsewhere
+from lvsym.checker.judging.finding import Finding
 from lvsym.checker.meaning.cues import Sentence
 from lvsym.checker.meaning.evaluation import Evaluation
 from lvsym.checker.meaning.operators import NeedsDensity
@@ -52,10 +53,7 @@ class Context:
         doubt = self.doubt or self.scope.doubt
         if finding.verdict != "refuted" or not doubt or self.scope.next_is == "claim":
             return finding
-        return undecided(
-            f"it does not hold in the model as it stands, but {doubt}",
-            "state the case, as in '% lvsym: assume c = 0', or add '% lvsym: claim'",
-        )
+        return elsewhere(doubt)
 
     def within(self, scope: Scope) -> "Context":
         return replace(self, scope=scope)

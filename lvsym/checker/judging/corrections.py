@@ -30,9 +30,12 @@ def corrected(r: Reading, finding: Finding, right: Any) -> Finding:
         return replace(finding, correct=writer.doprint(truth))
     if not is_scalar(right):
         return replace(finding, correct=writer.doprint(writer.tidied(truth)))
+    shown = writer.tidied(truth)
+    if r.met <= {"±"} and truth.is_polynomial() and right == right.expand():
+        shown = truth.expand()
     return replace(
         finding,
-        correct=writer.doprint(writer.tidied(truth)),
+        correct=writer.doprint(shown),
         difference=writer.doprint(writer.tidied(right - truth)),
         slip=slip(r.model, writer.named(truth), writer.named(right)),
     )

@@ -53,7 +53,16 @@ def judged(relation: Relation) -> tuple[Reading, Finding]:
         reason = "it is the Kramers-Moyal expansion, cut off after its second term"
         finding = replace(finding, verdict="approximation", reason=reason)
     taken = (c.options[0] for what, c in r.choices.items() if what.startswith(_WORTH_SAYING))
-    return r, finding.read_as(_kind(r, left, right), *taken)
+    kind = _kind(r, left, right)
+    if finding.holds and kind in ("algebra", "calculus") and (domain := _domain(r)):
+        finding = replace(finding, reading=f"where {domain}").read_as(finding.reading)
+    return r, finding.read_as(kind, *taken)
+
+
+def _domain(r: Reading) -> str:
+    """Return what had to be assumed for the sides to make sense, as for a series to converge."""
+    needed = (e for e in r.domain if e.is_Relational and e not in r.scope.assumptions)
+    return ", ".join(dict.fromkeys(str(e).replace("**", "^") for e in needed))
 
 
 def _is_identity(r: Reading, left: Any, right: Any) -> bool:
@@ -80,6 +89,8 @@ def _is_stationary(relation: Relation, r: Reading, left: Any, right: Any) -> boo
         return True
     if "rate" in r.met or any("t" in side.letters for side in r.sides[1:]):
         return False
+    if "t" in r.sides[0].letters and r.sentence.leads_with(r"\bat (?:any )?time \$[ ,:]*$"):
+        return False
     if r.sentence.says("stationary"):
         return not relation.holding()
     timeless = "t" not in r.sides[0].letters
@@ -105,6 +116,8 @@ def _stranger(r: Reading, left: Any, right: Any) -> Finding | None:
 
 
 def _inequality(relation: Relation, r: Reading, left: Any, right: Any) -> Finding:
+    if left in stars_in(r.model, left) and right == 0 and not r.scope.next_is:
+        return CONDITION
     finding = ordered(r, left, relation.sign, right)
     if finding.holds:
         return finding

@@ -11,13 +11,13 @@ from lvsym.checker.judging.ground import solved_for
 from lvsym.checker.judging.naming import Name
 from lvsym.checker.judging.rounding import exactly
 from lvsym.checker.meaning.averages import Mean, expanded
-from lvsym.checker.meaning.motion import moving_species
+from lvsym.checker.meaning.motion import Gradient, moving_species
 from lvsym.checker.meaning.operators import derivation
 from lvsym.checker.meaning.reading import Reading, Unclear, is_scalar
 from lvsym.checker.meaning.scope import Definition, Scope
 from lvsym.checker.meaning.written import model_names, written
 from lvsym.checker.syntax.tree import Node
-from lvsym.model.core import TIME
+from lvsym.model.core import TIME, Delay
 
 #: The letters that stand for a constant of integration.
 CONSTANTS = frozenset("const C c A B K D k C_0 C_1 c_0 c_1 H_0 V_0 E_0 h E".split())
@@ -78,6 +78,8 @@ def introduced(r: Reading, left: Any, right: Any) -> tuple[str, Definition] | No
     """Return the new variable that ``x = x^* + u``, ``N = K u`` or ``t = tau/r`` introduces."""
     if not is_scalar(left, right):
         return None
+    if _names_a_right_side(r, left, right):
+        return right.name, Definition(left, (), right.args, right.name, heading=r.sentence.heading)
     calls = {
         f: Symbol(f.name, real=True)
         for f in right.atoms(AppliedUndef)
@@ -101,6 +103,14 @@ def introduced(r: Reading, left: Any, right: Any) -> tuple[str, Definition] | No
     return x.name, Definition(
         value, latex=r.spelled.get(x, x.name), is_implicit=True, heading=r.sentence.heading
     )
+
+
+def _names_a_right_side(r: Reading, left: Expr, right: Expr) -> bool:
+    """``dx/dt = f(x, y)`` gives the name ``f`` to what the model has there."""
+    if not (isinstance(right, AppliedUndef) and r.unknown == {right.func} and "rate" in r.met):
+        return False
+    is_whole = moving_species(r.model, left) <= set(right.args) <= set(r.model.species)
+    return r.scope.has_model and is_whole and not left.has(Mean, Gradient, Delay)
 
 
 def evolving(side: Node) -> str | None:

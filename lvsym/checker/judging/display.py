@@ -8,13 +8,15 @@ from lvsym.checker.derived import hooks
 from lvsym.checker.judging.chain import Outcome
 from lvsym.checker.judging.context import Context, spelling_of
 from lvsym.checker.judging.definitions import with_definition
-from lvsym.checker.judging.excuses import excuses
+from lvsym.checker.judging.digressions import in_its_passage
+from lvsym.checker.judging.excuses import back_in_general, excuses, keys_in, mentioning
 from lvsym.checker.judging.finding import Finding, gravest, undecided
 from lvsym.checker.judging.inline import defined_inline
 from lvsym.checker.judging.naming import name_of, standing
 from lvsym.checker.judging.reactions import judge_reactions
 from lvsym.checker.judging.statement import judge_statement
 from lvsym.checker.judging.suppositions import in_its_sentence
+from lvsym.checker.meaning.averages import Mean
 from lvsym.checker.meaning.cues import Sentence
 from lvsym.checker.meaning.reading import Unclear
 from lvsym.checker.meaning.scope import Scope
@@ -58,11 +60,27 @@ def ordinary(display: Display, scope: Scope, fellows: Sequence[Passage] = ()) ->
     context = Context(scope, sentence, display.latex, display.sentence, name)
     finding, after = _judged(context, statements)
     if finding.verdict == "refuted" and scope.next_is != "claim":
-        for excuse in excuses(scope, sentence, statements):
-            if _judged(context.within(excuse.scope), statements)[0].holds:
-                reason = f"it fails as read, but holds {excuse.words}"
-                return undecided(reason, excuse.remedy), replace(after, mistakes=scope.mistakes)
-    return finding, after
+        told = context.within(replace(scope, mentioned=after.mentioned))
+        if excused := _excused(told, statements, finding):
+            return excused, replace(after, mistakes=scope.mistakes)
+    if finding.holds and scope.mentioned and not in_its_sentence(context).supposed:
+        after = back_in_general(after, statements)
+    judged, after = in_its_passage(finding, after, sentence, name)
+    return judged, after if judged is finding else replace(after, mistakes=scope.mistakes)
+
+
+def _excused(context: Context, statements: Sequence[Statement], failure: Finding) -> Finding | None:
+    keys = keys_in(side for each in statements for side in each.sides)
+    for key, definition in context.scope.definitions.items():
+        if definition.is_special and key in keys:
+            reason = f"it fails with the value that {definition.latex} has in a special case"
+            return undecided(reason, "define it in general, with :=")
+    for excuse in excuses(context, statements, failure.reading):
+        if (found := _judged(context.within(excuse.scope), statements)[0]).holds:
+            if excuse.is_named:
+                return replace(found, verdict="approximation").read_as(excuse.words)
+            return undecided(f"it fails as read, but holds {excuse.words}", excuse.remedy)
+    return None
 
 
 def _judged(plain: Context, statements: Sequence[Statement]) -> Outcome:
@@ -78,15 +96,36 @@ def _judged(plain: Context, statements: Sequence[Statement]) -> Outcome:
     except Unclear as error:
         claimed = undecided(error.cause, error.remedy)
     if claimed is not None:
-        return context.doubted(claimed), _defining(scope, plain.latex, claimed)
+        if context.scope.model != scope.model:
+            new = (key for key in claimed.defines if key not in scope.definitions)
+            unknown = {key: replace(claimed.defines[key], value=None) for key in new}
+            claimed = replace(claimed, defines=unknown)
+        after = _defining(scope, plain.latex, claimed)
+        return context.doubted(claimed), _for_its_case(context, scope, after)
     for k, statement in enumerate(rest):
         context = in_its_sentence(plain.within(scope)) if k else context
         if _is_tied_to_a_condition(findings, rest, k):
             remarks = f"{context.sentence.remarks} if"
             context = replace(context, sentence=replace(context.sentence, remarks=remarks))
-        finding, scope = judge_statement(context, scope, statement)
+        finding, after = judge_statement(context, scope, statement)
+        scope = _for_its_case(context, scope, after)
+        if finding.verdict == "condition":
+            scope = mentioning(context, scope, statement)
         findings.append(finding)
     return gravest(findings, last=("proved", "condition")), scope
+
+
+def _for_its_case(context: Context, before: Scope, after: Scope) -> Scope:
+    """What a name comes to in an example does not replace what it is in general."""
+    if context.scope.model == before.model and not context.doubt:
+        return after
+    definitions = dict(after.definitions)
+    for key, new in after.definitions.items():
+        old = before.definitions.get(key)
+        if new is not old and new.value is not None and not new.value.has(Mean):
+            is_general = old is not None and old.value is not None and not old.is_special
+            definitions[key] = old if old and is_general else replace(new, is_special=True)
+    return replace(after, definitions=definitions)
 
 
 def _explains(context: Context, statements: Sequence[Statement], k: int) -> bool:

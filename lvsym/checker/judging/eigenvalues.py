@@ -6,7 +6,7 @@ from typing import Any
 
 from sympy import Add, Dummy, Expr, MatrixBase, Mul, Poly, S, Tuple, eye, sqrt
 
-from lvsym.algebra.normal_form import factored
+from lvsym.algebra.normal_form import factored, vanishes
 from lvsym.checker.judging.chain import Outcome, with_the_rest
 from lvsym.checker.judging.context import Context, has_two_signs
 from lvsym.checker.judging.corrections import corrected
@@ -26,14 +26,20 @@ _LETTERS = ("lambda", "Lambda", "sigma", "s", "mu", "nu", "z", "r", "rho", "omeg
 _EIGENVALUE = "eigenvalue"
 
 
-def judge_eigenvalues(context: Context, scope: Scope, statement: Statement) -> Outcome | None:
+def judge_eigenvalues(
+    context: Context, scope: Scope, statement: Statement, times: int = 1
+) -> Outcome | None:
     sides = statement.sides
     if statement.relations[0] == ":=" or not _names_eigenvalues(context, sides):
         return None
     if len(sides) > 2 and written(sides[1]).stem == written(sides[0]).stem:
         shorter = replace(statement, sides=sides[1:], relations=statement.relations[1:])
-        return judge_eigenvalues(context, scope, shorter)
+        is_another = all(written(side).subscript.isdigit() for side in sides[:2])
+        return judge_eigenvalues(context, scope, shorter, times + is_another)
     r, values, finding = _judged(context, sides[1])
+    if finding.holds and len(values) == 1 and not values[0].has(Decimal):
+        times += _repeats(context, scope, r, written(sides[0]).key(), values[0])
+        finding = _in_its_place(r, values[0], times) or finding
     if not finding.holds and (values == [0] or is_conditional(context.sentence)):
         return CONDITION, scope
     if not finding.holds and statement.relations[0] == "≈" and "digits" not in finding.reading:
@@ -47,8 +53,35 @@ def judge_eigenvalues(context: Context, scope: Scope, statement: Statement) -> O
     for key, value in zip(keys, values, strict=False):
         if key not in model_names(scope.model) and "_" in key:
             known = value if finding.holds else None
-            scope = scope.defining(key, Definition(known, latex=key, names=_EIGENVALUE))
+            scope = scope.defining(
+                key, Definition(known, latex=key, names=_EIGENVALUE, source=context.name)
+            )
     return with_the_rest(context, scope, statement, finding)
+
+
+def _repeats(context: Context, scope: Scope, r: Reading, key: str, value: Expr) -> int:
+    """Return how many eigenvalues before this one, in the same display, have its value."""
+    earlier = (d for k, d in scope.definitions.items() if k < key and d.source == context.name)
+    return sum(d.value is not None and vanishes(d.value - value) for d in earlier)
+
+
+def _in_its_place(r: Reading, value: Expr, times: int) -> Finding | None:
+    """Return the fault of a true root that is given too often, or wrongly called the largest."""
+    s, matrix = Dummy(real=True), _matrix(r)
+    if times > 1 and not reduction(r.model).laws:
+        polynomial = (s * eye(matrix.rows) - matrix).det(method="berkowitz")
+        found = equal(r, polynomial.diff(s, times - 1).xreplace({s: value}), S.Zero)
+        if not found.holds:
+            roots = _roots(r, matrix)
+            found = replace(found, truth=Tuple(*roots) if roots else None)
+            reason = "it is an eigenvalue, but not a repeated one"
+            found = replace(found, reason=reason) if found.verdict == "refuted" else found
+            return corrected(r, found, S.Zero).read_as("eigenvalues")
+    if r.model.kind != "map" and r.sentence.leads_with(r"(?:dominant|leading|largest) eigenvalue"):
+        larger = (root for root in _roots(r, matrix) if (root - value).expand().is_positive)
+        if root := next(larger, None):
+            return undecided(f"it is an eigenvalue, but {root} is larger")
+    return None
 
 
 def _names_eigenvalues(context: Context, sides: Sequence[Node]) -> bool:
@@ -63,6 +96,8 @@ def _names_eigenvalues(context: Context, sides: Sequence[Node]) -> bool:
         return False
     is_parameter = w.key() in model_names(model)
     if is_parameter and (w.key() != "lambda" or any("lambda" in s.letters for s in sides[1:])):
+        return False
+    if is_parameter and sentence.leads_with(r"\b(?:at|for|through)[ :]*$"):
         return False
     if w.sub and w.sub.letters - {"±", "+", "-", "∓"}:
         return False

@@ -1,5 +1,6 @@
 """Statements that give the coordinates of an equilibrium."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -45,7 +46,10 @@ def given_points(
     for given in listed:
         finding, scope = _given(context, scope, r, given)
         findings.append(finding)
-    return gravest(findings).read_as("equilibrium"), scope
+    finding = gravest(findings).read_as("equilibrium")
+    if finding.holds and (word := re.search(r"\b(?:(?:un)?stable|only|unique)\b", r.sentence.near)):
+        finding = finding.remarking(f"the word '{word[0]}' is not checked")
+    return finding, scope
 
 
 def _given(context: Context, scope: Scope, r: Reading, given: Given) -> tuple[Finding, Scope]:

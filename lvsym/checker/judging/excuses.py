@@ -1,18 +1,28 @@
 """Settings that the notes may have in mind, though nothing at this display puts them in force."""
 
 import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import combinations
 from typing import NamedTuple
 
-from sympy import Basic, Eq, S, Tuple
+from sympy import Add, Basic, Eq, Expr, S, Tuple
 
-from lvsym.checker.judging.suppositions import at_the_values, in_symbols, supposing
-from lvsym.checker.meaning.cues import Sentence
+from lvsym.checker.judging.context import Context
+from lvsym.checker.judging.suppositions import (
+    at_the_values,
+    in_symbols,
+    inline_statements,
+    relations_of,
+    supposing,
+)
+from lvsym.checker.meaning.cues import Sentence, has_cue
 from lvsym.checker.meaning.motion import Later
+from lvsym.checker.meaning.reading import Unclear
 from lvsym.checker.meaning.scope import Scope
+from lvsym.checker.meaning.written import written
 from lvsym.checker.syntax.statements import Statement
+from lvsym.checker.syntax.tree import Node
 from lvsym.errors import LvsymError
 from lvsym.model.conservation import reduction
 from lvsym.model.core import Model
@@ -20,24 +30,88 @@ from lvsym.model.names import name_parts
 from lvsym.printing.text import to_text
 
 _MOST_CASES = 16
+_PLACING = r"\b(?:on|along) (?:the |this )?(?:[\w$-]+ ){0,2}?[\w$-]* ?$|\($"
+_LARGE_NUMBERS = (
+    r"\b(?:deterministic|mean[- ]field|macroscopic|mass[- ]action|rate equations?|thermodynamic|"
+    r"large (?:numbers|populations?|systems?|volumes?))"
+)
 
 
 class Excuse(NamedTuple):
     words: str
     remedy: str
     scope: Scope
+    #: Whether the notes name it, as an approximation.
+    is_named: bool = False
 
 
-def excuses(scope: Scope, sentence: Sentence, statements: Sequence[Statement]) -> Iterator[Excuse]:
-    """Yield each setting in which a refuted display is to be tried, before it is called wrong."""
+def mentioning(context: Context, scope: Scope, statement: Statement) -> Scope:
+    """Note the equalities of a statement that asserts nothing. Each replaces its like."""
     model = scope.model
+    if set(statement.relations) != {"="}:
+        return scope
+    try:
+        relations = relations_of(context.within(scope), statement)
+    except Unclear:
+        return scope
+    known = {*model.parameters, *model.species}
+    new = [e for e in relations if set() < e.free_symbols <= known and not e.has(Later)]
+    kept = [(e, k) for e, k in scope.mentioned if all(e.lhs != f.lhs for f in new)]
+    mentioned = (*kept, *((e, context.number) for e in new))[-_MOST_CASES:]
+    return replace(scope, mentioned=mentioned) if new else scope
+
+
+def mentioning_inline(scope: Scope, latex: str, sentence: int) -> Scope:
+    for statement in inline_statements(scope, latex):
+        scope = mentioning(Context(scope, Sentence(), latex, sentence), scope, statement)
+    return scope
+
+
+def back_in_general(scope: Scope, statements: Sequence[Statement]) -> Scope:
+    """A true equation that has all the letters of a case shows that the case is over."""
+    sides = [side for each in statements for side in each.sides]
+    kept = tuple((e, k) for e, k in scope.mentioned if _is_left_out(e, sides))
+    return scope if kept == scope.mentioned else replace(scope, mentioned=kept)
+
+
+def _mentioned(context: Context, sides: Sequence[Node]) -> tuple[Basic, ...]:
+    """A value of a parameter may last through its section, one of a species for a sentence more."""
+    scope = context.scope
+    for lead, latex in context.sentence.inline:
+        if len(lead) >= len(context.sentence.before) and has_cue(lead, _PLACING):
+            scope = mentioning_inline(scope, latex, context.number)
+    near = (
+        e for e, k in scope.mentioned if context.number - k < 2 or not e.has(*scope.model.species)
+    )
+    return tuple(e for e in near if _is_left_out(e, sides))
+
+
+def excuses(context: Context, statements: Sequence[Statement], reading: str) -> Iterator[Excuse]:
+    """Yield each setting in which a refuted display is to be tried, before it is called wrong."""
+    scope, sentence, model = context.scope, context.sentence, context.scope.model
+    last = statements[-1].sides
+    is_a_value = len(last[0].letters - {"d", "t"}) == 1 and len(last) > 1
+    sides = last[1:] if is_a_value else last
+    is_named = sentence.hints(_LARGE_NUMBERS)
+    if (is_named or reading.startswith(("along the rate", "equilibrium"))) and (
+        large := _for_large_numbers(model)
+    ) != model:
+        words = "for large numbers, where n (n - 1) is n^2"
+        remedy = "call it deterministic or mean-field in the sentence"
+        yield Excuse(words, remedy, replace(scope, model=large, points=()), is_named)
     singly = ((each,) for each in scope.supposed if isinstance(each, Eq))
     for chosen in dict.fromkeys([*singly, scope.supposed] if scope.supposed else []):
         text = ", ".join(map(in_symbols, chosen))
         with contextlib.suppress(LvsymError):
             words = f"if {text}, as an earlier sentence supposed"
             yield Excuse(words, f"% lvsym: assume {text}", supposing(scope, chosen))
-    for case in _simple_cases(model) if sentence.opens_with("qualified") else ():
+    left_out = _mentioned(context, sides)
+    for chosen in dict.fromkeys([*((e,) for e in left_out), left_out] if left_out else []):
+        text = ", ".join(map(in_symbols, chosen))
+        with contextlib.suppress(LvsymError):
+            words = f"if {text}, which the notes have mentioned"
+            yield Excuse(words, f"% lvsym: assume {text}", supposing(scope, chosen))
+    for case in _cases_in_words(model, sentence, sides):
         with contextlib.suppress(LvsymError):
             words = f"if {in_symbols(case)}, which the sentence may mean"
             yield Excuse(words, f"% lvsym: assume {in_symbols(case)}", supposing(scope, [case]))
@@ -59,6 +133,36 @@ def excuses(scope: Scope, sentence: Sentence, statements: Sequence[Statement]) -
                     f"add 'total {p} = {sum_}' to the model",
                     replace(scope, model=totalled, points=()),
                 )
+
+
+def _for_large_numbers(model: Model) -> Model:
+    """Return the model with powers in the place of falling factorials."""
+
+    def leading(rate: Expr) -> Expr:
+        shifted = (e for e in rate.atoms(Add) if e.as_coeff_Add()[1] in model.species)
+        return rate.xreplace({e: e.as_coeff_Add()[1] for e in shifted if e.as_coeff_Add()[0] < 0})
+
+    return replace(model, jumps=tuple(replace(j, rate=leading(j.rate)) for j in model.jumps))
+
+
+def keys_in(sides: Iterable[Node]) -> set[str]:
+    return {written(node).key() for side in sides for node in side.walk()}
+
+
+def _is_left_out(case: Basic, sides: Sequence[Node]) -> bool:
+    """An equation for the case ``D = 0`` has no ``D``, and one for ``a = b`` has not both."""
+    keys = {key.replace("_", "") for key in keys_in(sides)}
+    return any(x.name.replace("_", "") not in keys for x in case.free_symbols)
+
+
+def _cases_in_words(model: Model, sentence: Sentence, sides: Sequence[Node]) -> list[Basic]:
+    if sentence.opens_with("qualified"):
+        return _simple_cases(model)
+    if not has_cue(f"{sentence.heading} . {sentence.previous}", "restricting"):
+        return []
+    absent = [Eq(x, S.Zero, evaluate=False) for x in model.species if len(model.species) > 1]
+    cases = [*_simple_cases(model), *absent[:_MOST_CASES]]
+    return [e for e in cases if (model.kind == "jumps" if e.has(Later) else _is_left_out(e, sides))]
 
 
 def _simple_cases(model: Model) -> list[Basic]:

@@ -50,7 +50,7 @@ class Quantity(NamedTuple):
     approximation: str = ""
 
 
-CONDITION = Finding("condition", "a constraint", "it holds for some values, and is not asserted")
+CONDITION = Finding("condition", "a constraint", "it is not asserted, and so not checked")
 
 
 def undecided(reason: str, remedy: str | None = None) -> Finding:

@@ -1,12 +1,13 @@
 """What a proof may use and a witness must obey, and the normal form under it."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from sympy import Basic, Dummy, Eq, Expr, S, Symbol
+from sympy import Basic, Dummy, Eq, Expr, KroneckerDelta, Max, Min, S, Symbol
 
 from lvsym.algebra.normal_form import numerator_and_denominator, vanishes
+from lvsym.algebra.sign import is_nonnegative, sign_of
 from lvsym.algebra.zero import solved_equalities
 from lvsym.checker.meaning.averages import Mean, count, expanded, means_in
 from lvsym.checker.meaning.motion import (
@@ -82,11 +83,24 @@ class Ground:
     def vanishes(self, e: Expr) -> bool:
         """Whether ``e`` is zero at every state, and for every law."""
         solved, others = solved_equalities(self.known)
-        e = self.tidy(e.xreplace(solved))
+        e = without_extremes(self.tidy(e.xreplace(solved)), others)
         if vanishes(e, others):
             return True
         smaller = self.reduced(e).xreplace(solved)
         return smaller != e and vanishes(smaller, others)
+
+
+def without_extremes(e: Expr, known: Sequence[Basic]) -> Expr:
+    """Replace each minimum, maximum and Kronecker delta by the value that the assumptions fix."""
+
+    def chosen(extreme: Min | Max) -> Expr:
+        side, args = 1 if isinstance(extreme, Min) else -1, extreme.args
+        fitting = (a for a in args if all(is_nonnegative(side * (b - a), known) for b in args))
+        return next(fitting, extreme)
+
+    apart = (d for d in e.atoms(KroneckerDelta) if sign_of(d.args[0] - d.args[1], known))
+    rule = {each: chosen(each) for each in e.atoms(Min, Max)}
+    return e.xreplace(rule | dict.fromkeys(apart, S.Zero))
 
 
 def ground_of(r: Reading, values: Iterable[Basic], assumptions: Iterable[Basic] = ()) -> Ground:

@@ -7,17 +7,18 @@ from sympy import Basic, Mul
 
 from lvsym.checker.judging import definitions
 from lvsym.checker.judging.context import Context, spelling_of
+from lvsym.checker.judging.excuses import mentioning_inline
 from lvsym.checker.judging.finding import Quantity
 from lvsym.checker.judging.naming import Name, name_of, standing
 from lvsym.checker.judging.nouns import in_words
 from lvsym.checker.judging.suppositions import inline_statements, supposed_by
 from lvsym.checker.meaning.averages import Is, Mean, count
 from lvsym.checker.meaning.chances import counted_species
-from lvsym.checker.meaning.cues import Sentence, has_cue
+from lvsym.checker.meaning.cues import PLAINLY_NAMED, Sentence, has_cue
 from lvsym.checker.meaning.motion import Later
 from lvsym.checker.meaning.reading import Reading, Unclear, is_scalar
 from lvsym.checker.meaning.scope import Scope
-from lvsym.checker.passages import Inline
+from lvsym.checker.passages import Display, Inline
 from lvsym.checker.syntax.statements import Statement, read_expression
 from lvsym.checker.syntax.tokens import Unreadable
 
@@ -28,7 +29,7 @@ _LASTING = (
 _NOUN = (
     r"(?:mean|average|expected|variance|second moment|trace|determinant|probability|chance|density)"
 )
-_BEFORE = re.compile(rf"\b{_NOUN}(?: (?:number|population|size))* ?(?:by )?$")
+_BEFORE = re.compile(rf"{PLAINLY_NAMED}({_NOUN}(?: (?:number|population|size))* ?(?:by )?)$")
 _AFTER = re.compile(
     rf" ?(?:be|is|denotes?|for|as) (?:the|its) ({_NOUN}\b[^,.;$]*?)(?: and\b|[,.;$]|$)"
 )
@@ -39,6 +40,7 @@ _RUNNING = frozenset("nmijkzsxy")
 def read_inline(scope: Scope, inline: Inline) -> Scope:
     sentence = Sentence(inline.before, inline.after, heading=scope.heading, lead=inline.before)
     scope = defined_inline(_named_in_words(scope, inline, sentence), inline.latex, sentence)
+    scope = mentioning_inline(scope, inline.latex, inline.sentence)
     is_start = "(0)" in inline.latex
     if not (is_start or has_cue(inline.before, _LASTING)):
         return scope
@@ -47,6 +49,15 @@ def read_inline(scope: Scope, inline: Inline) -> Scope:
     found = [each for each in found if _outlasts_its_sentence(scope, each)]
     kept = [e for e in scope.supposed if all(e.free_symbols != f.free_symbols for f in found)]
     return replace(scope, supposed=(*kept, *found)) if found else scope
+
+
+def in_a_new_section(scope: Scope, display: Display) -> Scope:
+    """Doubts end with their section. The heading, and the words since, may mention a case."""
+    scope = replace(scope, heading=display.heading, doubt="", digression="", mentioned=())
+    for text in (display.heading, display.previous, display.before):
+        for latex in re.findall(r"\$([^$]*)\$", text):
+            scope = mentioning_inline(scope, latex, display.sentence)
+    return scope
 
 
 def _outlasts_its_sentence(scope: Scope, relation: Basic) -> bool:
@@ -93,7 +104,7 @@ def _defined(context: Context, statement: Statement) -> Scope:
 def _named_in_words(scope: Scope, inline: Inline, sentence: Sentence) -> Scope:
     """Read "the mean $m$" and "let $v$ be the variance"."""
     before, after = _BEFORE.search(inline.before.lower()), _AFTER.match(inline.after.lower())
-    words = after[1] if after else before[0] if before else ""
+    words = after[1] if after else before[1] if before else ""
     if not words or "=" in inline.latex or not scope.has_model:
         return scope
     context = Context(scope, sentence, inline.latex)

@@ -116,6 +116,8 @@ def _defines_a_usual_letter(
         return not name.w.sub
     is_event = any(node.kind == "chain" for node in right.walk())
     is_one = isinstance(value, Mean) and bool(name.indices or name.arguments)
+    if is_one and "t" in name.arguments and value.time == S.Infinity:
+        return False
     return is_one and (is_event or not is_repeated or value.time != TIME)
 
 

@@ -109,6 +109,9 @@ def standing(context: Context, name: Name, side: Node) -> str:
         return "defined"
     if w.key() in model_names(scope.model) and not (len(name.arguments) > 1 and w.stem in "PpGMK"):
         return "model"
+    is_step = w.subscript in ("n", "k", "t") and not (w.label or w.accent)
+    if scope.model.kind == "map" and is_step and w.stem in map(str, scope.model.species):
+        return "model"
     r = context.reading([side], barred=True, bound=name.bound(scope))
     try:
         value = r.value(side)

@@ -8,6 +8,7 @@ from sympy import MatrixBase, Symbol, eye, oo
 from lvsym.checker.judging.finding import Quantity
 from lvsym.checker.judging.naming import Name
 from lvsym.checker.meaning.averages import Is, Mean, count
+from lvsym.checker.meaning.cues import PLAINLY_NAMED
 from lvsym.checker.meaning.points import at_point, implied_state, jacobian
 from lvsym.checker.meaning.reading import Reading, is_scalar
 from lvsym.model.core import TIME, Delay
@@ -19,7 +20,7 @@ _OTHER_MEANS = r"\b(?:times?|rates?|lifetimes?|offspring|jumps?|steps?|cases|bur
 
 
 def _ends_with(noun: str, words: str) -> bool:
-    return bool(re.search(rf"\b(?:{noun}){_OF}{_IS}[ ,:]*$", words))
+    return bool(re.search(rf"{PLAINLY_NAMED}(?:{noun}){_OF}{_IS}[ ,:]*$", words))
 
 
 def in_words(r: Reading, words: str, name: Name, value: Any = None) -> Quantity | None:

@@ -102,7 +102,8 @@ def _coordinate(context: Context, node: Node) -> _Coordinate | None:
     names = {**model_names(scope.model), **aliases}
     whole = names.get(f"{w.stem}_{w.subscript}" if w.sub else w.stem)
     x = names.get(w.stem) if whole is None else whole
-    if x not in scope.model.species or (w.stem == "R" and w.sub and sentence.says("reproduct")):
+    is_a_ratio = w.stem == "R" and w.sub and (w.subscript == "e" or sentence.says("reproduct"))
+    if x not in scope.model.species or is_a_ratio:
         return None
     may_be_mean = scope.model.kind == "jumps" and not sentence.says("equilibrium")
     marked = whole is None and w.subscript in REST_MARKS - {"\\infty"}

@@ -34,11 +34,23 @@ def is_conditional(sentence: Sentence) -> bool:
         )
     if re.search(r"(?:case|regime|region|critical|bifurcation)$", cue):
         return bool(re.fullmatch(r"(?: (?:where|of|point|at|is))*[ :]*", rest))
+    if re.search(r"(?:needs?|requires?)$", cue) and re.match(r" (?:the|its|an?) ", rest):
+        return bool(re.search(r"\b(?:to|that|inequalit\w+|relation|equality|balance)\b", rest))
     return not re.search(_CONSEQUENCE, rest) and "," not in rest.rstrip(", ")
 
 
 def _is_zero(value: Any) -> bool:
     return all(e == 0 for e in value) if isinstance(value, Tuple | MatrixBase) else value == 0
+
+
+def _is_solved_for_the_time(r: Reading, left: Expr, right: Expr) -> bool:
+    """``t = ...`` and ``e^{-kt} = 1/2`` single out a moment, and are no identities."""
+    gap = left - right
+    if not gap.has(TIME) or gap.has(Mean, Later) or moving_species(r.model, gap):
+        return False
+    if r.met & DERIVED or r.sentence.says("identity"):
+        return False
+    return left == TIME or right.is_number or r.sentence.leads_with("solving")
 
 
 def constrains(r: Reading, left: Any, right: Any, in_chain: bool) -> bool:
@@ -58,6 +70,10 @@ def constrains(r: Reading, left: Any, right: Any, in_chain: bool) -> bool:
         and not gap.xreplace(dict.fromkeys(gap.atoms(Mean), S.One)).has(TIME)
     ):
         return not gap.has(Mean) or zero
+    if r.model.kind == "map" and "rate" in r.met and right in r.model.species:
+        return not in_chain
+    if _is_solved_for_the_time(r, left, right) and not in_chain:
+        return True
     if zero and "rate" in r.met:
         plain = all(e.is_Symbol or isinstance(e, Mean) for e in r.differentiated)
         plain = plain and r.sides[0].kind != "sum"
@@ -74,8 +90,10 @@ def constrains(r: Reading, left: Any, right: Any, in_chain: bool) -> bool:
         return True
     if zero and moving_species(r.model, gap) and not gap.has(Mean) and "jacobian" not in r.met:
         return not sentence.says("conserved")
-    if isinstance(left, Later) and left.args[1] == 0:
-        return True
+    if sentence.leads_with("always") and moving_species(r.model, gap):
+        return False
+    if isinstance(left, Later):
+        return left.args[1] == 0
     if r.met & DERIVED or sentence.says("identity") or in_chain:
         return False
     lone = any(side.is_Symbol and not isinstance(side, Decimal) for side in (left, right))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from sympy import Dummy, Expr, MatrixBase, Tuple
 
 from lvsym.checker.judging.equality import entries, equal, named
-from lvsym.checker.judging.finding import Finding, undecided
+from lvsym.checker.judging.finding import CONDITION, Finding, undecided
 from lvsym.checker.judging.ground import ground_of, solved_for
 from lvsym.checker.judging.relation import Relation
 from lvsym.checker.meaning.averages import Mean, expanded
@@ -19,6 +19,7 @@ from lvsym.checker.meaning.scope import Mistake
 from lvsym.model.core import TIME
 
 _MISTAKES_TRIED = 4
+_DETERMINING = r"\b(?:satisf\w+|solv\w+|solutions? of|roots? of|determined by|found from)\b"
 _AT_FIRST = r"(?:(?<!\$ )\bat (?:time )?\$ ?t ?= ?0 ?\$|\binitial(?:ly)?\b|at the start)[^$]{0,30}$"
 
 
@@ -36,6 +37,8 @@ def reconsidered(relation: Relation, r: Reading, finding: Finding) -> Finding:
     for other in _other_readings(relation, r):
         if not (found := other.relation.holding()):
             continue
+        if other.is_as_good and other.relation.resting and r.sentence.leads_with(_DETERMINING):
+            return CONDITION
         if other.is_as_good:
             return found.read_as(other.words)
         if other.remedy:

@@ -1,5 +1,6 @@
 """One statement: an equilibrium, eigenvalues, a definition, or else a chain of relations."""
 
+import re
 from dataclasses import replace
 
 from lvsym.checker.judging import introductions
@@ -13,6 +14,7 @@ from lvsym.checker.judging.suppositions import under_provisos
 from lvsym.checker.meaning.reading import Unclear
 from lvsym.checker.meaning.scope import Scope
 from lvsym.checker.syntax.statements import Statement
+from lvsym.checker.syntax.tree import Node
 
 #: Each returns ``None`` unless the statement has its shape.
 _FORMS = (
@@ -25,6 +27,20 @@ _FORMS = (
     introductions.name_last,
     introductions.new_variable,
 )
+
+
+def _stray(latex: str, statement: Statement) -> Node | None:
+    """Return mathematics that follows the statement and may belong to it. ``(2a)`` is a label."""
+    pieces = (each.sides[0] for each in statement.provisos if not (each.relations or each.joint))
+    is_label = r"\((?:[A-Z]?[\d.]+[a-z]?|[ivx]+|[a-z*])\)"
+    return next(
+        (
+            each
+            for each in pieces
+            if not re.fullmatch(is_label, latex[each.start : each.end].strip())
+        ),
+        None,
+    )
 
 
 def judge_statement(context: Context, scope: Scope, statement: Statement) -> Outcome:
@@ -40,6 +56,8 @@ def judge_statement(context: Context, scope: Scope, statement: Statement) -> Out
         finding, scope = outcome or judge_chain(context, scope, statement)
     except Unclear as error:
         finding = undecided(error.cause, error.remedy)
+    if finding.holds and (stray := _stray(context.latex, statement)):
+        finding = undecided(f"{context.reading([]).source(stray)} stands apart, in no relation")
     if context.supposed and finding.verdict not in ("definition", "condition"):
         supposed = f"for {', '.join(dict.fromkeys(context.supposed))}"
         finding = replace(finding, reading=supposed).read_as(finding.reading)

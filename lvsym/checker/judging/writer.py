@@ -40,7 +40,8 @@ class Writer(Latex):
         self.texts: dict[Expr, str] = {}
         self.rules: list[dict[Expr, Expr]] = []
         for value in sorted(r.spelled, key=lambda value: -value.count_ops()):
-            self._learn(expanded(value), r.spelled[value])
+            if not re.search(r"^[^{]*\}", r.spelled[value]):
+                self._learn(expanded(value), r.spelled[value])
 
     def _learn(self, value: Expr, text: str) -> None:
         """A name on the written side replaces its highest moment, or a species that is absent."""

@@ -16,6 +16,7 @@ from sympy import (
     Expr,
     Function,
     KroneckerDelta,
+    Min,
     Mul,
     Pow,
     S,
@@ -168,6 +169,10 @@ def _terms(f: Expr) -> _Terms:
         return _summed(pair for term in f.args for pair in _terms(term).items())
     if f.is_Mul:
         return reduce(_multiplied, map(_terms, f.args))
+    if isinstance(f, Min) and len(f.args) == 2 and f.args[0].is_Integer and f.args[1] in counts:
+        cap, x = f.args
+        if 0 < cap <= _LARGEST_POWER:
+            return _terms(cap - Add(*((cap - k) * Is(x, k) for k in range(cap))))
     base, exponent = f.as_base_exp()
     if exponent.is_Integer and 1 < exponent <= _LARGEST_POWER:
         return reduce(_multiplied, [_terms(base)] * int(exponent))

@@ -201,6 +201,9 @@ def _indexed_species(r: Reading, indices: Sequence[Node]) -> Sequence[Symbol]:
         return by_letter
     free = reduction(model).free
     if size == 1:
+        said = {latex.strip() for lead, latex in r.sentence.inline if lead.rstrip().endswith(" of")}
+        if len(named := [x for x in model.species if x.name in said]) == 1:
+            return named
         likely = sorted(model.species, key=lambda x: x.name != "I")
         options = {f"as the probability of a number of {x}": (x,) for x in likely}
         remedy = "define it, as in p_n(t) = \\Pr(X(t) = n)"

@@ -16,7 +16,8 @@ CUES = {
     r"candidate|abbreviat\w+|substitution|rescal\w+|new variables?|ansatz|shorthand|choose)\b",
     "aside": r"\b(?:where|with|here|in which)[ ,:]*$",
     "conditional": rf"\b(?:(?:if|when|whenever)(?! (?:we|one|you) {_STEPS})|iff|unless|provided|"
-    r"requir\w+|needs?|must|conditions?|criteri\w+|as long as|so long as|suppos\w+|assum\w+|"
+    r"requir\w+|needs?|must|ha(?:s|ve) to|conditions?|criteri\w+|(?:as|so) long as|"
+    r"suppos\w+|assum\w+|"
     r"set|setting|equat(?:e|ing)|impos\w+|demand\w*|null-?clines?|isoclines?|thresholds?|"
     r"occurs?|happens?|constraint|case|regime|region|bifurcation|critical|such that)\b",
     "solving": r"\b(?:solv\w+|solutions? of|roots?|zeros?|satisf\w+|vanish\w*|balance\w*|"
@@ -32,7 +33,7 @@ CUES = {
     r"(?:model|system|equation|process)|variant|"
     r"for (?:very )?(?:small|large)(?! (?:oscill|amplit|perturb|deviat|orbit|fluctu))|"
     r"(?:is|are) (?:very |still )?(?:small|large|rare|negligible)|early|initially,|"
-    r"in the limit|special case|"
+    r"in the limit|special case|revers\w+ (?:of )?time|time[- ]revers\w+|backwards? in time|"
     r"(?:by|in) (?:analogy|contrast)|unlike|compar(?:e|ison)|tempt\w+|naive\w*|wrong\w*|"
     r"(?:^|for )an? (?:poisson|binomial|geometric|gaussian|normal|exponential)|"
     r"incorrect\w*|no (?:predators?|prey|deaths?|births?|immigration|competition))\b",
@@ -70,11 +71,18 @@ CUES = {
     r"for (?:an?|one|equal|zero)\b|case\b|"
     r"pure\b|critical (?:process|branching|population)|single\b|one (?:individual|ancestor|cell)|"
     r"alone\b|equal rates|rates (?:are equal|balance|coincide)|switch\w* off|removed?\b)",
+    "restricting": r"\b(?:case|pure|single|alone|only|no|without|absen\w+|neglect\w*|ignor\w+|"
+    r"equal|critical|(?:switch|turn|shut)\w* off|remov\w+|stop\w*|closed|suppos\w+)\b",
     "renaming": r"\b(?:drop|omitt?|suppress|remov)\w* (?:the |all )?(?:tildes?|bars?|hats?|primes?|"
     r"stars?|asterisks?)",
     "conserved": r"\b(?:conserved|first integral|constant of (?:the )?motion|"
     r"(?:is|stays?|remains?) constant|invariant)\b",
 }
+#: What may stand before a noun such as "mean" and leave it the same quantity.
+PLAINLY_NAMED = (
+    r"(?:^|[,;:$(] ?|\b(?:the|its|their|an?|and|with|of|has|have|for|is|so|hence|exact|resulting|"
+    r"corresponding|unique|jacobian(?:'s)?|population|stationary|steady[- ]state|equilibrium) )"
+)
 #: The words that name each approximation.
 APPROXIMATIONS = {
     "linear noise": r"\blinear[- ]noise|\blna\b|system[- ]size expansion|van kampen's expansion",
@@ -100,7 +108,7 @@ def _pattern(cue: str) -> re.Pattern[str]:
     return re.compile(CUES.get(cue, cue))
 
 
-def _words(text: str) -> str:
+def words_of(text: str) -> str:
     return " ".join(_MATHS.sub("$", text).lower().split())
 
 
@@ -120,11 +128,11 @@ class Sentence:
 
     @cached_property
     def near(self) -> str:
-        return _words(f"{self.lead} {self.remarks}")
+        return words_of(f"{self.lead} {self.remarks}")
 
     @cached_property
     def whole(self) -> str:
-        return _words(f"{self.before} {self.remarks} @ {self.after}")
+        return words_of(f"{self.before} {self.remarks} @ {self.after}")
 
     def leads_with(self, cue: str) -> bool:
         """Whether the cue is in the words that introduce this very display."""
@@ -139,7 +147,7 @@ class Sentence:
 
     def hints(self, cue: str) -> bool:
         """Whether the cue is in the sentence, the one before, or the heading."""
-        around = _words(f"{self.heading} . {self.previous}")
+        around = words_of(f"{self.heading} . {self.previous}")
         return self.says(cue) or bool(_pattern(cue).search(around))
 
     def last_of(self, *cues: str) -> str:
@@ -150,4 +158,4 @@ class Sentence:
 
 
 def has_cue(text: str, cue: str) -> bool:
-    return bool(_pattern(cue).search(_words(text)))
+    return bool(_pattern(cue).search(words_of(text)))

@@ -67,7 +67,8 @@ def _of_the_model(
     if w.letter.startswith("bb:") or (w.letter.startswith("rm:") and w.stem in "eiEP"):
         return None
     found, below = (names[whole], "") if whole in names else (names.get(stem), w.subscript)
-    if found is None and (r.averaging or w.accent == "bar"):
+    is_euler = w.letter == "e" and w.powers and w.powers[0] and w.powers[0].kind != "number"
+    if found is None and (r.averaging or w.accent == "bar") and not is_euler:
         counted = [chances.counted_species(r, key) for key in (whole, w.stem)]
         found, below = (counted[1], below) if counted[0] is None else (counted[0], "")
         found = found if model.kind == "jumps" else None
@@ -108,7 +109,7 @@ def _bar_is_mean(r: Reading, w: Written, call: Written | None) -> bool:
 
 def _subscripted_species(r: Reading, w: Written, x: Symbol, call: Written | None) -> Found | None:
     assert w.sub is not None
-    if w.stem == "R" and r.sentence.says("reproduct"):
+    if w.stem == "R" and (w.subscript == "e" or r.sentence.says("reproduct")):
         return None
     if w.stem in ("P", "p") and r.model.kind == "jumps" and (call or w.dots or "," in w.sub.text):
         return None
@@ -210,6 +211,8 @@ def _conventional(
     if w.letter in ("o", "O", "cal:O") and call:
         r.met.add("remainder")
         return Function(w.stem)(r.scalar(call.base.args[0])), call
+    if r.model.kind == "map" and w.letter in ("n", "k") and _counts_steps(r, w.letter):
+        return TIME, None
     if w.letter == "i":
         indexed = any(
             node.kind == "sub" and "i" in node.args[1].letters for s in r.sides for node in s.walk()
@@ -217,6 +220,13 @@ def _conventional(
         counts = r.model.kind == "jumps" and (r.indexing or Symbol("i", real=True) in r.unknown)
         return None if indexed or counts else (S.ImaginaryUnit, None)
     return {"e": (S.Exp1, None), "pi": (S.Pi, None)}.get(w.letter)
+
+
+def _counts_steps(r: Reading, letter: str) -> bool:
+    names = (written(node) for side in r.sides for node in side.walk())
+    return any(
+        w.stem in map(str, r.model.species) and w.sub and letter in w.sub.letters for w in names
+    )
 
 
 def _jacobian(r: Reading, w: Written, call: Written | None) -> Found | None:

@@ -30,6 +30,10 @@ class Definition:
     heading: str = ""
     #: The derived quantity that it names, such as "eigenvalue", if a new value is a new claim.
     names: str = ""
+    #: Whether it was given for a special case or in an example, so that it refutes nothing.
+    is_special: bool = False
+    #: The equation that gave it, where that matters.
+    source: str = ""
 
 
 @dataclass(frozen=True)
@@ -84,6 +88,11 @@ class Scope:
     assumptions: tuple[Basic, ...] = ()
     #: Why this section may be about another model, so that nothing in it is refuted.
     doubt: str = ""
+    #: Why the notes may have left the model for now, and the names by which they have called it.
+    digression: str = ""
+    titles: frozenset[str] | None = None
+    #: The equalities that this section has mentioned, in whatever words, each with its sentence.
+    mentioned: tuple[tuple[Basic, int], ...] = ()
     heading: str = ""
     stationary: bool = False
     closure: str = ""

@@ -56,7 +56,7 @@ def _ranges(r: Reading, sign: Written) -> list[Range]:
             continue
         first = r.scalar(limit[0]) + int(item.text == ">") if limit else None
         ranges = [(name, first if low is None else low, high) for name, low, high in ranges]
-        ranges.append((index.text, first, last))
+        ranges.append((index.text, first, oo if last is None and ">" in item.text else last))
     return ranges or [("", None, last)]
 
 

@@ -1,0 +1,94 @@
+"""Notes wander off to special cases and to other models, with no directive to say so.
+
+No list of words covers the ways to announce that. So this goes by the build of the sentence, by
+what the displays before it did, and by how the equation fails: another model differs by whole
+terms, and hardly ever by a sign or an index.
+"""
+
+import re
+from dataclasses import replace
+
+from lvsym.checker.judging.finding import Finding, undecided
+from lvsym.checker.meaning.cues import Sentence, has_cue, words_of
+from lvsym.checker.meaning.scope import Scope
+
+#: A phrase at the head of a sentence sets a new scene, unless it points to something known.
+_SCENE = (
+    r"^\W*(?:(?:remark|example|note|aside|exercise|but|and|now|however|finally|also|that|recall|"
+    r"for (?:example|instance))\W+)*"
+    r"(?:(?:with|for|in|under|on|at|during|near|once|given) (?!"
+    r"(?:the|this|these|that|those|our|its|each|every|all|any|both|either|some|general|particular|"
+    r"terms|other words|fact|full|summary|short|total|turn|example|instance|later|brevity|"
+    r"completeness|convenience|reference|addition|order|detail|time|average|rest|last|first|"
+    r"(?:\w+ing|an? (?:little|similar|bit))|"
+    r"(?:[\w-]+ ){0,3}(?:form|notation|variables|units|components|coordinates|symbols|interval|"
+    r"scale|oscillations?|amplitudes?|perturbations?|deviations?|fluctuations|"
+    r"time|step|equilibri\w+|steady[- ]state|stationar\w+|fixed point|stability))\b|\$)|"
+    r"(?:if|when|whenever|suppose|imagine|had) (?:the |there |we |that )?(?:[a-z-]+ ){1,4}?"
+    r"(?:no|not|never|cannot|only|stops?|ceases?|(?:is|are) (?!evaluated|substituted|written|"
+    r"multiplied|summed|used|expanded|differentiated|integrated))\b)"
+)
+_RECALLING = (
+    r"\b(?:instead(?! of \w+ing)|we had|last (?:week|time|lecture|chapter|year)|textbooks?|"
+    r"replac\w+ (?:the )?[a-z-]+ (?:[a-z-]+ )?(?:by|with)|other authors|some authors|"
+    r"recall the|(?:classical|standard|usual|familiar) (?:[\w'-]+ ){0,2}(?:model|equation|law)|"
+    r"homogeneous (?:equation|part|problem|solution)|contribut\w+|un[a-z]+ed (?:population|"
+    r"stock|model|system|case)|in units of|near the|close to|"
+    r"(?:on|along) (?:the|this|that) (?:[\w$-]+ ){0,2}(?:\$-)?(?:axis|line|diagonal|boundary|plane|"
+    r"edge|manifold|null-?cline|isocline|curve|separatrix)|"
+    r"at the (?:half-life|peak|maximum|minimum|infle\w+|moment|instant)|"
+    r"(?:start\w*|begin\w*|initially) (?:from |with |at )?(?:\d+|two|three|four|five|ten|twenty|"
+    r"fifty|(?:a |one )?hundred|(?:an )?empty))\b"
+)
+_TITLE = re.compile(
+    r"([\w/'-]+|\$)[ )]+(?:model|process|queue|epidemic|growth(?! rate)|kinetics|response)\b"
+)
+_NO_TITLES = frozenset(
+    """the this that our a an its of to same full whole above present stochastic deterministic
+    markov jump linearised linearized scaled rescaled dimensionless reduced and""".split()
+)
+_SLIPS_OF_THE_PEN = ("a sign", "a shifted index", "the mean of a product")
+_REMEDY = "state the case, as in '% lvsym: assume c = 0', or add '% lvsym: claim'"
+
+
+def _titles(*texts: str) -> frozenset[str]:
+    """Return the words by which models are called, as "logistic" in "the logistic model"."""
+    return frozenset(_TITLE.findall(words_of(" . ".join(texts)))) - _NO_TITLES
+
+
+def _why_elsewhere(scope: Scope, sentence: Sentence) -> str:
+    if has_cue(sentence.before, _SCENE):
+        return "the sentence opens by setting a scene, which may be a special case"
+    if sentence.opens_with(_RECALLING) or has_cue(sentence.remarks, "restricting"):
+        return "the sentence seems to speak of a special case, or of another model"
+    own = set(re.findall(r"\w+", scope.model.name.lower()))
+    if scope.titles is not None and _titles(sentence.before) - scope.titles - own:
+        return "the sentence calls a model by a new name"
+    return scope.digression
+
+
+def _rests_on_the_model(finding: Finding) -> bool:
+    return not {"algebra", "calculus"} & set(finding.reading.split("; "))
+
+
+def in_its_passage(
+    finding: Finding, scope: Scope, sentence: Sentence, name: str
+) -> tuple[Finding, Scope]:
+    """A digression lasts until an equation holds in the model again, or the section ends."""
+    if finding.holds and _rests_on_the_model(finding):
+        titles = _titles(sentence.before, sentence.previous, sentence.heading)
+        return finding, replace(scope, digression="", titles=titles | (scope.titles or set()))
+    has_left = f"{name} seems to have left the model, and nothing since has held in it"
+    if finding.verdict == "undecided" and finding.remedy == _REMEDY:
+        return finding, replace(scope, digression=scope.digression or has_left)
+    if finding.verdict != "refuted" or scope.next_is == "claim" or not _rests_on_the_model(finding):
+        return finding, scope
+    if (finding.slip or "").startswith(_SLIPS_OF_THE_PEN):
+        return finding, scope
+    if not (doubt := _why_elsewhere(scope, sentence)):
+        return finding, scope
+    return elsewhere(doubt), replace(scope, digression=scope.digression or has_left)
+
+
+def elsewhere(doubt: str) -> Finding:
+    return undecided(f"it does not hold in the model as it stands, but {doubt}", _REMEDY)
