@@ -189,6 +189,13 @@ def _elementary(e: Expr, facts: Facts) -> Iterator[tuple[Expr, Signs]]:
             yield from ((g - a, NONPOSITIVE if isinstance(g, Min) else NONNEGATIVE) for a in bounds)
 
 
+def _has_fewer_roots(e: Expr, before: Expr) -> bool:
+    def weight(polynomial: Expr) -> int:
+        return sum(_size(g) for g in generators(polynomial) if not g.is_Symbol)
+
+    return all(weight(f) < weight(before) for f, _ in factors(e)[1])
+
+
 def _of_factor(f: Expr, facts: Facts) -> Signs:
     """Sign ``a + b g``: square away a root ``g``, or take logarithms for an exponential."""
     found = _by_polynomials(f, facts + tuple(_elementary(f, facts)), facts)
@@ -203,7 +210,9 @@ def _of_factor(f: Expr, facts: Facts) -> Signs:
         found &= total([first, product(second, _kind(g, facts) or ANY)])
         simpler = _without(g, facts)
         if is_root(g) and g.exp.q == 2 and len(found) > 1:
-            excess = _signs(b**2 * g.base - a**2, simpler)
+            # Other roots may multiply to this one again, and squaring would then never end.
+            squared = b**2 * g.base - a**2
+            excess = _signs(squared, simpler) if _has_fewer_roots(squared, f) else ANY
             if excess == POSITIVE:
                 found &= second - ZERO
             elif excess == NEGATIVE:

@@ -85,3 +85,12 @@ def test_every_sign_that_is_taken_with_roots_and_exponentials_is_allowed(express
     for first, second in product(POSITIVE, repeat=2):
         value = expression.xreplace({a: first, b: second}).evalf(40, chop=1e-30)
         assert bool(value > 0) - bool(value < 0) in allowed
+
+
+def test_squaring_ends_where_other_roots_multiply_to_the_one_removed():
+    u, v, w = symbols("u v w", positive=True)
+    gap = sqrt(sqrt(u)) - u - w
+    e, facts = 2 - u + sqrt(v) * gap, [gap >= 0, v + log(u) >= 0]
+    point = {u: Rational(1, 16), v: 4, w: Rational(1, 4)}
+    assert all(fact.subs(point) for fact in facts) and e.subs(point) > 0
+    assert 1 in possible_signs(e, facts)
