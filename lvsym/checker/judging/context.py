@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import Any
 
 from lvsym.checker.judging.digressions import elsewhere
-from lvsym.checker.judging.finding import Finding
+from lvsym.checker.judging.finding import Finding, undecided
 from lvsym.checker.meaning.cues import Sentence
 from lvsym.checker.meaning.evaluation import Evaluation
 from lvsym.checker.meaning.operators import NeedsDensity
@@ -31,6 +31,8 @@ class Context:
     doubt: str = ""
     #: What the sentence and the provisos suppose, in words.
     supposed: tuple[str, ...] = ()
+    #: A supposition that the model rules out, so that nothing can be said.
+    excluded: str = ""
 
     def reading(self, sides: Sequence[Node], **fields: Any) -> Evaluation:
         spelling = spelling_of(self.scope.model)
@@ -50,6 +52,8 @@ class Context:
 
     def doubted(self, finding: Finding) -> Finding:
         """Nothing is refuted where the notes may be speaking of another case."""
+        if self.excluded and (finding.holds or finding.verdict == "refuted"):
+            return undecided(f"it supposes {self.excluded}, which the model rules out")
         doubt = self.doubt or self.scope.doubt
         if finding.verdict != "refuted" or not doubt or self.scope.next_is == "claim":
             return finding

@@ -10,7 +10,7 @@ from lvsym.checker.judging.approximations import approximated, approximations_na
 from lvsym.checker.judging.corrections import corrected
 from lvsym.checker.judging.equality import entries, equal
 from lvsym.checker.judging.finding import CONDITION, Finding, undecided
-from lvsym.checker.judging.ground import ground_of
+from lvsym.checker.judging.ground import ground_of, impossible
 from lvsym.checker.judging.inequality import ordered
 from lvsym.checker.judging.relation import EQUALS, INEQUALITIES, Relation
 from lvsym.checker.judging.rounding import exactly
@@ -53,15 +53,28 @@ def judged(relation: Relation) -> tuple[Reading, Finding]:
         reason = "it is the Kramers-Moyal expansion, cut off after its second term"
         finding = replace(finding, verdict="approximation", reason=reason)
     taken = (c.options[0] for what, c in r.choices.items() if what.startswith(_WORTH_SAYING))
+    if finding.holds:
+        finding = _unfounded(r) or finding
     kind = _kind(r, left, right)
     if finding.holds and kind in ("algebra", "calculus") and (domain := _domain(r)):
         finding = replace(finding, reading=f"where {domain}").read_as(finding.reading)
     return r, finding.read_as(kind, *taken)
 
 
+def _unfounded(r: Reading) -> Finding | None:
+    """Return why a proof by the algebra of numbers does not count."""
+    clash = impossible(r.domain, r.scope.assumptions) if r.scope.assumptions else None
+    if clash is not None:
+        return undecided(f"it makes sense only where {clash}, against what is supposed")
+    capitals = [x for x in map(str, r.unknown) if x.rpartition(":")[2][0].isupper()]
+    if len(capitals) > 1 and (r.sentence.hints(r"\bmatrices|\boperators") or "\\mathbf" in r.latex):
+        return undecided("it holds for numbers, but these may be matrices")
+    return None
+
+
 def _domain(r: Reading) -> str:
     """Return what had to be assumed for the sides to make sense, as for a series to converge."""
-    needed = (e for e in r.domain if e.is_Relational and e not in r.scope.assumptions)
+    needed = (e for e in r.domain if e.free_symbols and e not in r.scope.assumptions)
     return ", ".join(dict.fromkeys(str(e).replace("**", "^") for e in needed))
 
 
@@ -91,7 +104,7 @@ def _is_stationary(relation: Relation, r: Reading, left: Any, right: Any) -> boo
         return False
     if "t" in r.sides[0].letters and r.sentence.leads_with(r"\bat (?:any )?time \$[ ,:]*$"):
         return False
-    if r.sentence.says("stationary"):
+    if r.sentence.says("stationary") or left == 0:
         return not relation.holding()
     timeless = "t" not in r.sides[0].letters
     return timeless and r.sentence.hints("stationary") and not relation.holding()
@@ -184,7 +197,8 @@ def _kind(r: Reading, left: Any, right: Any) -> str:
         "generating function": generating,
         "moments": "average" in r.met,
         "equilibrium": "star" in r.met,
-        "along the solution": moving_species(r.model, left) and right.has(TIME),
+        "along the solution": moving_species(r.model, left)
+        and (right.has(TIME) or "start" in r.met or "t" in r.sides[0].letters),
         "calculus": "calculus" in r.met,
     }
     return next((words for words, applies in kinds.items() if applies), "algebra")

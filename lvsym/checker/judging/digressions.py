@@ -11,6 +11,7 @@ from dataclasses import replace
 from lvsym.checker.judging.finding import Finding, undecided
 from lvsym.checker.meaning.cues import Sentence, has_cue, words_of
 from lvsym.checker.meaning.scope import Scope
+from lvsym.checker.meaning.written import model_names
 
 #: A phrase at the head of a sentence sets a new scene, unless it points to something known.
 _SCENE = (
@@ -33,13 +34,16 @@ _RECALLING = (
     r"replac\w+ (?:the )?[a-z-]+ (?:[a-z-]+ )?(?:by|with)|other authors|some authors|"
     r"recall the|(?:classical|standard|usual|familiar) (?:[\w'-]+ ){0,2}(?:model|equation|law)|"
     r"homogeneous (?:equation|part|problem|solution)|contribut\w+|un[a-z]+ed (?:population|"
-    r"stock|model|system|case)|in units of|near the|close to|"
-    r"(?:on|along) (?:the|this|that) (?:[\w$-]+ ){0,2}(?:\$-)?(?:axis|line|diagonal|boundary|plane|"
+    r"stock|model|system|case)|in units of|near the|close to|offspring|condition(?:al|ed) on|"
+    r"given (?:survival|non-?extinction)|more (?:realistic|general|detailed|complicated)|"
+    r"(?:on|along) (?:the|this|that) (?:[\w$-]+ ){0,2}-?(?:axis|line|diagonal|boundary|plane|"
+    r"\$-axis|"
     r"edge|manifold|null-?cline|isocline|curve|separatrix)|"
     r"at the (?:half-life|peak|maximum|minimum|infle\w+|moment|instant)|"
     r"(?:start\w*|begin\w*|initially) (?:from |with |at )?(?:\d+|two|three|four|five|ten|twenty|"
     r"fifty|(?:a |one )?hundred|(?:an )?empty))\b"
 )
+_RESCALING = r"\b(?:dimensionless|non-?dimensional|rescal|scaled|in units of)"
 _TITLE = re.compile(
     r"([\w/'-]+|\$)[ )]+(?:model|process|queue|epidemic|growth(?! rate)|kinetics|response)\b"
 )
@@ -67,12 +71,29 @@ def _why_elsewhere(scope: Scope, sentence: Sentence) -> str:
     return scope.digression
 
 
+def _why_rescaled(finding: Finding, scope: Scope, sentence: Sentence, keys: set[str]) -> str:
+    """A rate equation in the old letters may be in new units, or an example in numbers."""
+    if not finding.reading.startswith("along the rate") or keys & scope.definitions.keys():
+        return ""
+    if finding.correct is None:
+        return ""
+    if sentence.opens_with(_RESCALING):
+        return "the letters may have been rescaled"
+    rates = {name for name, x in model_names(scope.model).items() if x not in scope.model.species}
+    is_bare = (
+        scope.model.parameters
+        and (sentence.before or sentence.previous)
+        and not keys & rates - {"t"}
+    )
+    return "it has none of the parameters, and may be an example" if is_bare else ""
+
+
 def _rests_on_the_model(finding: Finding) -> bool:
     return not {"algebra", "calculus"} & set(finding.reading.split("; "))
 
 
 def in_its_passage(
-    finding: Finding, scope: Scope, sentence: Sentence, name: str
+    finding: Finding, scope: Scope, sentence: Sentence, name: str, keys: set[str]
 ) -> tuple[Finding, Scope]:
     """A digression lasts until an equation holds in the model again, or the section ends."""
     if finding.holds and _rests_on_the_model(finding):
@@ -85,7 +106,9 @@ def in_its_passage(
         return finding, scope
     if (finding.slip or "").startswith(_SLIPS_OF_THE_PEN):
         return finding, scope
-    if not (doubt := _why_elsewhere(scope, sentence)):
+    if not (
+        doubt := _why_elsewhere(scope, sentence) or _why_rescaled(finding, scope, sentence, keys)
+    ):
         return finding, scope
     return elsewhere(doubt), replace(scope, digression=scope.digression or has_left)
 

@@ -65,7 +65,8 @@ def ordinary(display: Display, scope: Scope, fellows: Sequence[Passage] = ()) ->
             return excused, replace(after, mistakes=scope.mistakes)
     if finding.holds and scope.mentioned and not in_its_sentence(context).supposed:
         after = back_in_general(after, statements)
-    judged, after = in_its_passage(finding, after, sentence, name)
+    keys = keys_in(side for each in statements for side in each.sides)
+    judged, after = in_its_passage(finding, after, sentence, name, keys)
     return judged, after if judged is finding else replace(after, mistakes=scope.mistakes)
 
 
@@ -77,8 +78,9 @@ def _excused(context: Context, statements: Sequence[Statement], failure: Finding
             return undecided(reason, "define it in general, with :=")
     for excuse in excuses(context, statements, failure.reading):
         if (found := _judged(context.within(excuse.scope), statements)[0]).holds:
-            if excuse.is_named:
-                return replace(found, verdict="approximation").read_as(excuse.words)
+            if excuse.verdict != "undecided":
+                verdict = excuse.verdict if found.verdict == "proved" else found.verdict
+                return replace(found, verdict=verdict, reading=excuse.words).read_as(found.reading)
             return undecided(f"it fails as read, but holds {excuse.words}", excuse.remedy)
     return None
 

@@ -1,6 +1,7 @@
 """Settings that the notes may have in mind, though nothing at this display puts them in force."""
 
 import contextlib
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import combinations
@@ -18,14 +19,15 @@ from lvsym.checker.judging.suppositions import (
 )
 from lvsym.checker.meaning.cues import Sentence, has_cue
 from lvsym.checker.meaning.motion import Later
-from lvsym.checker.meaning.reading import Unclear
-from lvsym.checker.meaning.scope import Scope
+from lvsym.checker.meaning.reading import Unclear, is_scalar
+from lvsym.checker.meaning.scope import Definition, Scope
 from lvsym.checker.meaning.written import written
 from lvsym.checker.syntax.statements import Statement
 from lvsym.checker.syntax.tree import Node
+from lvsym.checker.verdict import Kind
 from lvsym.errors import LvsymError
 from lvsym.model.conservation import reduction
-from lvsym.model.core import Model
+from lvsym.model.core import TIME, Model
 from lvsym.model.names import name_parts
 from lvsym.printing.text import to_text
 
@@ -41,8 +43,8 @@ class Excuse(NamedTuple):
     words: str
     remedy: str
     scope: Scope
-    #: Whether the notes name it, as an approximation.
-    is_named: bool = False
+    #: The verdict if the display holds there. It is undecided unless the notes point to it.
+    verdict: Kind = "undecided"
 
 
 def mentioning(context: Context, scope: Scope, statement: Statement) -> Scope:
@@ -98,7 +100,14 @@ def excuses(context: Context, statements: Sequence[Statement], reading: str) -> 
     ) != model:
         words = "for large numbers, where n (n - 1) is n^2"
         remedy = "call it deterministic or mean-field in the sentence"
-        yield Excuse(words, remedy, replace(scope, model=large, points=()), is_named)
+        verdict: Kind = "approximation" if is_named else "undecided"
+        yield Excuse(words, remedy, replace(scope, model=large, points=()), verdict)
+    if reading.startswith(("master equation", "probability")) and not statements[-1].provisos:
+        yield from _away_from_the_edge(context, last[0])
+    if re.search(r"\\dot|'", context.latex) and scope.clock == TIME:
+        for clock in _other_times(scope):
+            words = f"with time measured by {clock.latex}"
+            yield Excuse(words, f"write d/d{clock.latex}", replace(scope, clock=clock.value))
     singly = ((each,) for each in scope.supposed if isinstance(each, Eq))
     for chosen in dict.fromkeys([*singly, scope.supposed] if scope.supposed else []):
         text = ", ".join(map(in_symbols, chosen))
@@ -117,7 +126,8 @@ def excuses(context: Context, statements: Sequence[Statement], reading: str) -> 
             yield Excuse(words, f"% lvsym: assume {in_symbols(case)}", supposing(scope, [case]))
     stems = {name_parts(p.name)[0] for p in model.values}
     equations = [each for each in statements if each.relations[-1:] == ("=",)]
-    if stems and any(not each.sides[-1].letters & stems for each in equations):
+    is_bare = any(not each.sides[-1].letters & stems for each in equations)
+    if stems and is_bare and all(k != context.number for _, k in scope.mentioned):
         with contextlib.suppress(LvsymError):
             remedy = "give the values in the sentence, or write the number with a decimal point"
             yield Excuse("at the model's values", remedy, supposing(scope, at_the_values(model)))
@@ -135,6 +145,25 @@ def excuses(context: Context, statements: Sequence[Statement], reading: str) -> 
                 )
 
 
+def _away_from_the_edge(context: Context, left: Node) -> Iterator[Excuse]:
+    """A general row leaves out the first states, above all those that have rows of their own."""
+    above = f"{context.sentence.previous} {context.sentence.before} {context.latex}"
+    indices = sorted(left.letters & set("nmijk") - set(map(str, context.scope.model.parameters)))
+    for first in range(1, 4) if len(indices) == 1 else ():
+        latex = rf"{indices[0]} \ge {first}"
+        with contextlib.suppress(Unclear, LvsymError):
+            (statement,) = inline_statements(context.scope, latex)
+            range_ = relations_of(replace(context, latex=latex), statement)
+            own = all(re.search(rf"_\{{?{k}\b[^=$]*=", above) for k in range(first))
+            words, scope = f"for {indices[0]} >= {first}", supposing(context.scope, range_)
+            yield Excuse(words, f"add ', {latex}'", scope, "proved" if own else "undecided")
+
+
+def _other_times(scope: Scope) -> list[Definition]:
+    scalars = (d for d in scope.definitions.values() if is_scalar(d.value) and d.value.has(TIME))
+    return [d for d in scalars if not (d.value / TIME).has(TIME, *scope.model.species)]
+
+
 def _for_large_numbers(model: Model) -> Model:
     """Return the model with powers in the place of falling factorials."""
 
@@ -146,7 +175,10 @@ def _for_large_numbers(model: Model) -> Model:
 
 
 def keys_in(sides: Iterable[Node]) -> set[str]:
-    return {written(node).key() for side in sides for node in side.walk()}
+    """Return the names that are written. ``S_0`` does not hold the name ``S``."""
+    nodes = [node for side in sides for node in side.walk()]
+    stems = {id(node.args[0]) for node in nodes if node.kind == "sub" and node.args[1].key == "0"}
+    return {written(node).key() for node in nodes if id(node) not in stems}
 
 
 def _is_left_out(case: Basic, sides: Sequence[Node]) -> bool:

@@ -4,10 +4,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from sympy import Basic, Dummy, Eq, Expr, KroneckerDelta, Max, Min, S, Symbol
+from sympy import Abs, And, Basic, Dummy, Eq, Expr, KroneckerDelta, Max, Min, S, Symbol
 
 from lvsym.algebra.normal_form import numerator_and_denominator, vanishes
-from lvsym.algebra.sign import is_nonnegative, sign_of
+from lvsym.algebra.sign import ALLOWED, is_nonnegative, possible_signs, sign_of
 from lvsym.algebra.zero import solved_equalities
 from lvsym.checker.meaning.averages import Mean, count, expanded, means_in
 from lvsym.checker.meaning.motion import (
@@ -23,7 +23,7 @@ from lvsym.checker.meaning.reading import Reading
 from lvsym.checker.meaning.scope import Solution
 from lvsym.checker.meaning.states import bounds, without_unreachable
 from lvsym.model.conservation import reduction
-from lvsym.model.core import TIME, Model
+from lvsym.model.core import TIME, Delay, Model
 
 
 @dataclass(frozen=True)
@@ -63,6 +63,7 @@ class Ground:
         return [*means, *sorted(species, key=str)]
 
     def tidy(self, e: Expr) -> Expr:
+        e = e.xreplace({d: d.args[0] for d in e.atoms(Delay) if d.args[1] == 0})
         return without_unreachable(self.model, self.start, expanded(e)) if e.has(Mean) else e
 
     def rate(self, e: Expr) -> Expr:
@@ -101,6 +102,21 @@ def without_extremes(e: Expr, known: Sequence[Basic]) -> Expr:
     apart = (d for d in e.atoms(KroneckerDelta) if sign_of(d.args[0] - d.args[1], known))
     rule = {each: chosen(each) for each in e.atoms(Min, Max)}
     return e.xreplace(rule | dict.fromkeys(apart, S.Zero))
+
+
+def impossible(relations: Iterable[Basic], known: Sequence[Basic]) -> Basic | None:
+    """Return an inequality that what is known rules out. From both, anything would follow."""
+    for relation in (each for e in relations for each in And.make_args(e)):
+        if getattr(relation, "rel_op", "") in ("<", "<=", ">", ">=") and not relation.has(
+            Mean, Later
+        ):
+            gap = relation.lhs - relation.rhs
+            gap = gap.xreplace(
+                {a: a.args[0] for a in gap.atoms(Abs) if is_nonnegative(a.args[0], known)}
+            )
+            if not possible_signs(gap, known) & ALLOWED[relation.rel_op]:
+                return relation
+    return None
 
 
 def ground_of(r: Reading, values: Iterable[Basic], assumptions: Iterable[Basic] = ()) -> Ground:

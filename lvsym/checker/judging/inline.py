@@ -17,7 +17,7 @@ from lvsym.checker.meaning.chances import counted_species
 from lvsym.checker.meaning.cues import PLAINLY_NAMED, Sentence, has_cue
 from lvsym.checker.meaning.motion import Later
 from lvsym.checker.meaning.reading import Reading, Unclear, is_scalar
-from lvsym.checker.meaning.scope import Scope
+from lvsym.checker.meaning.scope import Definition, Scope
 from lvsym.checker.passages import Display, Inline
 from lvsym.checker.syntax.statements import Statement, read_expression
 from lvsym.checker.syntax.tokens import Unreadable
@@ -32,6 +32,9 @@ _NOUN = (
 _BEFORE = re.compile(rf"{PLAINLY_NAMED}({_NOUN}(?: (?:number|population|size))* ?(?:by )?)$")
 _AFTER = re.compile(
     rf" ?(?:be|is|denotes?|for|as) (?:the|its) ({_NOUN}\b[^,.;$]*?)(?: and\b|[,.;$]|$)"
+)
+_ANOTHER_CHANCE = (
+    r"^(?:probability|chance) .*(?:\bnext\b|\bever|eventual|ultimate|\bfrom\b|offspring|absor)"
 )
 #: Letters that range over values, so that ``z = 1`` or ``n = N`` is no definition.
 _RUNNING = frozenset("nmijkzsxy")
@@ -89,7 +92,9 @@ def _defined(context: Context, statement: Statement) -> Scope:
         r, values = context.evaluated([left, right])
         found = definitions.introduced(r, *values) if scope.model.species else None
         return definitions.with_definition(scope, *found) if found else scope
-    is_meant = statement.relations[0] == ":=" or has_cue(lead, r"\b(?:let|define|where|write)\W*$")
+    is_meant = statement.relations[0] == ":=" or has_cue(
+        lead, r"\b(?:let|(?:re)?define|where|write)\W*$"
+    )
     is_anew = is_meant and not has_cue(lead, r"\bwhere\W*$")
     is_event = any(node.kind == "chain" for node in right.walk())
     is_claim = not value.has(Mean) or (name.w.stem in right.letters and not is_event)
@@ -111,6 +116,14 @@ def _named_in_words(scope: Scope, inline: Inline, sentence: Sentence) -> Scope:
     try:
         side = read_expression(inline.latex, spelling_of(scope.model))
         name = name_of(scope, side, [side])
+        is_other = after and has_cue(words, _ANOTHER_CHANCE)
+        if (
+            name is not None
+            and is_other
+            and name.w.sub
+            and standing(context, name, side) == "usual"
+        ):
+            return scope.defining(name.w.key("#"), Definition(None, latex=name.w.key()))
         if name is None or standing(context, name, side) != "free":
             return scope
         r = context.reading([side])

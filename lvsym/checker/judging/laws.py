@@ -36,7 +36,21 @@ def solves_master_equation(ground: Ground, leaf: Mean, formula: Expr) -> bool:
     ranges = ranges_of(ground, leaf) if leaf.states else None
     if not ranges or not obeys_rows(ground, leaf, formula, ranges):
         return False
-    return _starts_right(ground, leaf, formula, ranges)
+    return _starts_right(ground, leaf, formula, ranges) and _is_zero_below(ground, formula, ranges)
+
+
+def _is_zero_below(ground: Ground, formula: Expr, ranges: Ranges) -> bool:
+    """A range that is stated may take in states that cannot be reached."""
+    for relation in ground.known:
+        if getattr(relation, "rel_op", "") in ("<", "<=", ">", ">=") and relation.gts in ranges:
+            n, least = relation.gts, relation.lts + int("=" not in relation.rel_op)
+            below = ranges[n][0] - least
+            states = range(min(below, _LONGEST)) if below.is_Integer else ()
+            if not all(
+                ground.vanishes(_whole(ground, formula.xreplace({n: least + k}))) for k in states
+            ):
+                return False
+    return True
 
 
 def _whole(ground: Ground, e: Expr) -> Expr:

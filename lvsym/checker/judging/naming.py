@@ -67,7 +67,11 @@ def name_of(scope: Scope, side: Node, others: Sequence[Node]) -> Name | None:
     squared = [p and p.key for p in w.powers] == ["2"] and w.stem in ("sigma", "s", "r", "omega")
     if not w.letter or w.letter[0] in "\\." or w.dots or w.primes or (w.powers and not squared):
         return None
-    if len(rest) != bool(call) or (call and call.node is not call.base):
+    if (
+        len(rest) != bool(call)
+        or (call and w.letter == "bb:V")
+        or (call and call.node is not call.base)
+    ):
         return None
     items = [written(item) for item in call.base.items] if call else []
     if not all(map(_is_a_letter, items)):
@@ -108,6 +112,9 @@ def standing(context: Context, name: Name, side: Node) -> str:
     if w.powers and w.key() in scope.definitions:
         return "defined"
     if w.key() in model_names(scope.model) and not (len(name.arguments) > 1 and w.stem in "PpGMK"):
+        return "model"
+    is_a_rate = w.stem in ("G", "M", "K") and w.subscript == "t" and context.latex.count(w.stem) > 1
+    if scope.model.kind == "jumps" and is_a_rate:
         return "model"
     is_step = w.subscript in ("n", "k", "t") and not (w.label or w.accent)
     if scope.model.kind == "map" and is_step and w.stem in map(str, scope.model.species):

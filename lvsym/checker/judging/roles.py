@@ -109,6 +109,8 @@ def is_surely_a_claim(r: Reading, left: Any, right: Any, in_chain: bool) -> bool
     """Plain algebra claims an identity only if its sides are made of the same letters."""
     if r.scope.next_is == "claim" or r.met & (DERIVED | {"start"}) or in_chain:
         return True
+    if r.sentence.leads_with("always") and moving_species(r.model, left - right):
+        return True
     letters = [side.free_symbols - side.atoms(Decimal) for side in (left, right)]
     dynamic = left.has(TIME) or right.has(TIME) or r.sentence.says("conserved")
     return letters[0] == letters[1] or dynamic or r.sentence.says("identity")

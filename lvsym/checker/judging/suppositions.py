@@ -9,6 +9,7 @@ from sympy import And, Basic, Eq, Expr, Ge, Le, Not, Rel, S, Symbol, Tuple, oo
 
 from lvsym.algebra.zero import solved_equalities
 from lvsym.checker.judging.context import Context, spelling_of
+from lvsym.checker.judging.ground import impossible
 from lvsym.checker.judging.rounding import exactly
 from lvsym.checker.meaning.averages import Mean
 from lvsym.checker.meaning.cues import Sentence, has_cue
@@ -36,6 +37,11 @@ _FOLLOWING = (
 )
 _PLAINLY = r"\b(?:if|when|whenever|for|set|setting|put|putting|case|that)(?:[ ,$]|and)*$"
 _CONTRAST = r"\b(?:otherwise|whereas|while|but|in general|generally|however|instead)\b"
+#: It is denied, or it belongs to an equation just before it.
+_NOT_FOR_THE_DISPLAY = (
+    r"(?:\b(?:except|not|never|without)|n't) [^,;]{0,24}$|"
+    r"\b(?:since|because|as|that|recall|using) \$ (?:for|when|whenever|if|at)(?: all)?$"
+)
 _RELATIONS = {"=": "==", "<": "<", ">": ">", "<=": "<=", ">=": ">=", "!=": "!="}
 
 
@@ -190,7 +196,8 @@ def _governing(sentence: Sentence) -> Iterator[tuple[str, str]]:
             continue
         between = before[len(lead) :].partition(latex)[2][1:]
         at_a_point = has_cue(lead, r"\bat[ $]*$") and len(between.split()) > 4
-        if not (at_a_point or has_cue(between, _CONTRAST)):
+        is_open = has_cue(lead, _NOT_FOR_THE_DISPLAY) or has_cue(between, r"^,? ?or \$")
+        if not (at_a_point or is_open or has_cue(between, _CONTRAST)):
             yield lead, latex
 
 
@@ -204,6 +211,8 @@ def in_its_sentence(context: Context) -> Context:
         stale = [e for e in relations if any(e.free_symbols == f.free_symbols for f in found)]
         stale = [e for e in stale if isinstance(e, Eq) or new or re.search(r"\$ *\w+ \w+", lead)]
         relations, doubt = [e for e in relations if e not in stale] + found, doubt or reason
+    if re.search(r"\\(?:ll|gg)\b", context.sentence.before):
+        doubt = doubt or "the sentence supposes that something is very small"
     if context.sentence.opens_with("values"):
         given = set().union(*(e.free_symbols for e in relations))
         relations += [e for e in at_the_values(context.scope.model) if e.lhs not in given]
@@ -242,6 +251,10 @@ def _starts_in(statement: Statement) -> list[Statement]:
 def _assuming(context: Context, relations: Sequence[Basic]) -> Context:
     if not relations:
         return context
+    model = context.scope.model
+    own = [e for e in relations if e.free_symbols <= set(model.parameters)]
+    if (clash := impossible(own, model.assumptions)) is not None:
+        return replace(context, excluded=in_symbols(clash))
     try:
         scope = supposing(context.scope, relations)
     except LvsymError as error:

@@ -105,6 +105,26 @@ def statistic(r: Reading, name: str, content: Node) -> Expr:
     return covariance(x, y)
 
 
+def double_bracket(r: Reading, content: Node) -> Expr:
+    """``<<x^2 y>>`` is the cumulant of that order."""
+    r.met.add("average")
+    powers = random_value(r, content).as_powers_dict()
+    counts = list(map(count, r.model.species))
+    if not all(x in counts and k in range(1, 5) for x, k in powers.items()):
+        raise Unclear("a double bracket is understood only round a product of counts")
+    return _cumulant(r, [int(powers.get(x, 0)) for x in counts])
+
+
+def without_start(r: Reading, content: Node) -> list[Node] | None:
+    """Return what stands before the bar of ``P(n, t | n_0, 0)``, if the model's start follows."""
+    items, given = _split_at_bar(content)
+    size = len(r.model.species)
+    if given and (len(given) < size or [each.key for each in given[size:]] not in ([], ["0"])):
+        return None
+    starts = zip(stated_start(r.model).values(), given, strict=False)
+    return list(items) if all(r.scalar(node) == value for value, node in starts) else None
+
+
 def _split_at_bar(content: Node) -> tuple[Sequence[Node], Sequence[Node]]:
     items, marks = content.parts("list"), content.text.split() if content.kind == "list" else []
     cut = marks.index("|") + 1 if "|" in marks else len(items)

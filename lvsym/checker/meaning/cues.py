@@ -36,6 +36,7 @@ CUES = {
     r"in the limit|special case|revers\w+ (?:of )?time|time[- ]revers\w+|backwards? in time|"
     r"(?:by|in) (?:analogy|contrast)|unlike|compar(?:e|ison)|tempt\w+|naive\w*|wrong\w*|"
     r"(?:^|for )an? (?:poisson|binomial|geometric|gaussian|normal|exponential)|"
+    r"(?:not|n't) (?:true|correct|the case|hold)|false|mistake\w*|erroneous\w*|misprint\w*|"
     r"incorrect\w*|no (?:predators?|prey|deaths?|births?|immigration|competition))\b",
     "stationary": r"\b(?:stationar\w+|steady[- ]states?|equilibrium|long[- ](?:run|time|term)|"
     r"invariant (?:law|distribution|measure)|limiting (?:law|distribution)|detailed balance|"
@@ -48,8 +49,9 @@ CUES = {
     r"there(?! (?:is|are|exists?))|community matrix)\b",
     "general point": r"\b(?:gener\w+|any|arbitrary|every) (?:point|state)\b",
     "interior": r"\b(?:coexist\w*|interior|endemic|non-?trivial|non-?zero|positive|inner|internal|"
-    r"(?:apart from|besides|other than) the (?:origin|trivial))\b",
+    r"(?:apart from|away from|besides|other than|unlike(?: at)?) the (?:origin|trivial))\b",
     "origin": r"(?<!apart from the )(?<!besides the )(?<!other than the )(?<!non-)"
+    r"(?<!away from the )(?<!unlike the )(?<!unlike at the )"
     r"\b(?:origin|trivial|extinct\w* (?:state|equilibri\w+|point))\b",
     "boundary": r"\b(?:[a-z]+-free|dfe|[a-z]+-only|boundary|axial|semi-trivial)\b",
     "starting": r"\b(?:start\w*|initial\w*|begin\w*|at first)\b",
@@ -152,7 +154,7 @@ class Sentence:
 
     def last_of(self, *cues: str) -> str:
         """Return the cue that comes last before the display, or nothing."""
-        before = self.whole.partition("@")[0]
+        before = re.split(r"\b(?:while|whereas)\b", self.whole.partition("@")[0])[-1]
         ends = {cue: m.end() for cue in cues for m in _pattern(cue).finditer(before)}
         return max(ends, key=ends.__getitem__, default="")
 

@@ -84,6 +84,7 @@ def as_defined(r: Reading, w: Written, rest: Sequence[Node], call: Written | Non
         return called(r, w, plain, split_indices(w.sub, size), rest, resting)
     if all(name in own for name in variables):
         value = plain.value
+        r.variables |= set(plain.arguments)
         for name in variables:
             value = entrywise(value, lambda e, x=own[name]: derivative(r, e, x, True))
         return called(r, w, replace(plain, value=value), [], rest, resting)
@@ -156,7 +157,11 @@ def called(
         r.variables |= {x for value in values for x in value.free_symbols & r.unknown}
     value, primes = d.value, w.primes
     variables = [x for x in d.arguments if x != TIME]
-    if primes and len(variables) == 1 and not labels_states(value):
+    is_of_one = bool(primes) and len(variables) == 1 and not labels_states(value)
+    if is_of_one and d.is_implicit and not items and variables[0] in r.model.species:
+        options = {"with the prime in time": False, f"with the prime in {variables[0]}": True}
+        is_of_one = r.choose("prime", options, remedy="write the derivative as a fraction")
+    if is_of_one:
         for _ in range(primes):
             value = entrywise(value, lambda e: partial(e, variables[0]))
         r.met.add("calculus")

@@ -11,7 +11,7 @@ from sympy import Expr, ImmutableMatrix, MatrixBase, Mul, S, Tuple
 from lvsym.checker.meaning import arithmetic, chances, operators, sums
 from lvsym.checker.meaning.averages import Mean
 from lvsym.checker.meaning.defined import is_named_square
-from lvsym.checker.meaning.motion import at_rest, labels_states
+from lvsym.checker.meaning.motion import at_rest, labels_states, moving_species
 from lvsym.checker.meaning.names import named_value
 from lvsym.checker.meaning.reading import Decimal, Reading, Unclear
 from lvsym.checker.meaning.timing import moved, timed
@@ -84,6 +84,15 @@ class Evaluation(Reading):
             value, used = (self._divisor if dividing else self._factor)(factors[k + dividing :])
             if not dividing and k and factors[k - 1].kind == factors[k].kind == "number":
                 raise Unclear("two numbers stand side by side")
+            is_proper = factors[k].kind == "fraction" and value.is_Rational and value < 1
+            if (
+                not dividing
+                and k
+                and len(factors) == 2
+                and is_proper
+                and factors[0].kind == "number"
+            ):
+                raise Unclear("this may be a product or a mixed number")
             values.append(arithmetic.power_of(self, value, S.NegativeOne) if dividing else value)
             k += used + dividing
         if all(isinstance(value, Expr) and not value.is_Matrix for value in values):
@@ -141,6 +150,8 @@ class Evaluation(Reading):
         if w.letter == "\\CV" and not rest and len(self.model.species) == 1:
             x = Node("letter", self.model.species[0].name)
             return arithmetic.raised(self, chances.statistic(self, w.letter, x), w.powers), 1
+        if w.letter == "bb:V" and arguments_after(rest, *_BRACKETS):
+            w = replace(w, base=replace(w.base, text="\\Var"))
         if w.letter in _STATISTICS or self._is_expectation(w, rest):
             return self._statistic(w, self._need(node, rest))
         return self._named(w, rest) if w.letter else self._enclosed(w, rest)
@@ -256,7 +267,10 @@ class Evaluation(Reading):
             raise Unclear(f"the arguments of {w.letter} are not understood")
         if w.letter in ("\\log", "\\ln"):
             arithmetic.require_positive(self, arguments[0])
-            return sympy.log(arguments[0]) / (sympy.log(self.scalar(w.sub)) if w.sub else 1)
+            base = self.scalar(w.sub) if w.sub else S.Exp1
+            if w.letter == "\\log" and not w.sub and arguments[0].is_Rational:
+                base = self.choose("base", {"to the base e": base, "to the base 10": S(10)})
+            return sympy.log(arguments[0], base)
         if w.letter == "Gamma":
             return arithmetic.factorial(arguments[0] - 1)
         return _FUNCTIONS[w.letter](*arguments)
@@ -320,7 +334,13 @@ class Evaluation(Reading):
             and w.subscript not in REST_MARKS
         ):
             return operators.between(self, self.scalar(base.args[0]), w.sub, w.powers[0]), 1
-        if w.bracket("<") or w.accent == "bar":
+        if (
+            w.bracket("<")
+            and (inner := written(base.args[0])).bracket("<")
+            and inner.base is inner.node
+        ):
+            value = chances.double_bracket(self, inner.base.args[0])
+        elif w.bracket("<") or w.accent == "bar":
             value = chances.statistic(self, "E", base.args[0])
             self.spelled.setdefault(value, self.source(base))
         elif w.accent:
@@ -372,6 +392,8 @@ class Evaluation(Reading):
             )
         if node.kind == "binomial":
             top, bottom = map(self.scalar, node.args)
+            if self.model.kind != "jumps" and moving_species(self.model, top + bottom):
+                return ImmutableMatrix([top, bottom])
             if any(
                 end.is_number and abs(end) > arithmetic.LARGEST_EXPONENT for end in (top, bottom)
             ):

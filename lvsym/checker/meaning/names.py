@@ -152,12 +152,18 @@ def _probability(
     is_event = event and any(item.kind == "chain" for item in event.base.items)
     if event and is_event and (w.stem in ("P", "p") or w.letter == "\\Pr"):
         return chances.chance_of(r, event.base.args[0]), event
-    if w.stem not in ("P", "p", "pi") or r.model.kind != "jumps" or not (w.sub or call):
+    if w.stem not in ("P", "p", "pi") or r.model.kind != "jumps":
         return None
-    items = list(call.base.items) if call else []
+    if not (w.sub or call):
+        whole = _arguments_elsewhere(r, w)
+        found = _probability(r, w, (), whole) if whole else None
+        return found and (found[0], None)
+    items = chances.without_start(r, call.base.args[0]) if call else []
+    if items is None:
+        return None
     marked = w.subscript in REST_MARKS and bool(items) and items[0].key != "t"
     resting = marked or w.stem == "pi" or w.label in REST_MARKS or w.accent in ("bar", "hat")
-    if ((w.accent or w.label) and not resting) or (call and "|" in call.base.args[0].text.split()):
+    if (w.accent or w.label) and not resting:
         return None
     size = len(r.model.species)
     if w.sub and not marked:
@@ -182,6 +188,15 @@ def _probability(
     if resting:
         value = at_rest(r.model, value, frozen=True)
     return value if time is None else moved(r, value, time), call
+
+
+def _arguments_elsewhere(r: Reading, w: Written) -> Written | None:
+    """Return the one bracket that the letter has in the statement, as ``P`` in ``P(n, t)``."""
+    products = (node.args for side in r.sides for node in side.walk() if node.kind == "product")
+    after = (row[k + 1 :] for row in products for k, f in enumerate(row) if f.key == w.node.key)
+    calls = {c.node.key: c for rest in after if (c := arguments_after(rest))}
+    whole = [c for c in calls.values() if len(c.base.items) > 1]
+    return whole[0] if len(whole) == 1 else None
 
 
 def _conventional(
@@ -219,6 +234,9 @@ def _conventional(
         )
         counts = r.model.kind == "jumps" and (r.indexing or Symbol("i", real=True) in r.unknown)
         return None if indexed or counts else (S.ImaginaryUnit, None)
+    prose = f"{r.sentence.previous} {r.sentence.before} {r.sentence.after}"
+    if w.letter == "e" and not w.powers and "$e$" in prose:
+        return None
     return {"e": (S.Exp1, None), "pi": (S.Pi, None)}.get(w.letter)
 
 

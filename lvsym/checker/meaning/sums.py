@@ -150,11 +150,21 @@ def _closed(r: Reading, unevaluated: Expr) -> Expr:
     for cases in value.atoms(Piecewise):
         generic = next((pair for pair in cases.args if not isinstance(pair[1], sympy.Eq)), None)
         if generic is not None and not generic[0].has(type(unevaluated)):
-            r.domain += [generic[1]] if generic[1] is not S.true else []
+            r.domain += [_for_real_numbers(generic[1])] if generic[1] is not S.true else []
             value = value.xreplace({cases: generic[0]})
     if value.has(sympy.Product, sympy.Sum, sympy.Integral, sympy.exp_polar, S.NaN):
         return unevaluated
     return value
+
+
+def _for_real_numbers(condition: Any) -> Any:
+    """A condition on the argument of a real number is one on its sign."""
+    angles = condition.atoms(sympy.arg)
+    if len(angles) != 1 or not (z := min(angles).args[0]).is_real:
+        return condition
+    positive, negative = (condition.xreplace({min(angles): a}) for a in (S.Zero, -S.Pi))
+    cases = {(S.true, S.false): z > 0, (S.false, S.true): z < 0}
+    return cases.get((positive, negative), condition)
 
 
 def integral(r: Reading, sign: Written, rest: Sequence[Node]) -> tuple[Expr, int]:
