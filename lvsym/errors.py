@@ -16,9 +16,13 @@ class OutOfTime(LvsymError):
 def located(
     source: str, line: int, text: str, column: int, cause: str, fix: str = "", width: int = 1
 ) -> LvsymError:
-    """Return an error that shows the line ``text`` with a caret under 0-based ``column``."""
+    """Return an error that shows the line ``text`` with a caret under 0-based ``column``.
+
+    A formula that was given as an option has no ``source``.
+    """
     start = max(0, column - 60)
     shown = "".join(c if c.isprintable() else " " for c in text[start : column + 60]).rstrip()
     caret = " " * (column - start) + "^" * max(1, min(width, 60))
-    message = f"{source}:{line}:{column + 1}: {cause}\n    {shown}\n    {caret}"
+    place = f"{source}:{line}:{column + 1}" if source else f"in the formula, column {column + 1}"
+    message = f"{place}: {cause}\n    {shown}\n    {caret}"
     return LvsymError(f"{message}\n{fix}" if fix else message)

@@ -12,7 +12,7 @@ from lvsym.algebra.limits import DEFAULT_SECONDS, within
 from lvsym.errors import LvsymError, NotApplicable, OutOfTime
 from lvsym.model.core import Model
 from lvsym.model.names import GREEK, suggestion
-from lvsym.numeric.check import Check, Comparison, Trial
+from lvsym.numeric.check import Check, Comparison, Trial, validate_settings
 from lvsym.printing.blocks import Block, Directive, Prose, listed
 from lvsym.printing.latex_blocks import LatexWriter
 from lvsym.printing.markdown_blocks import markdown_escaped, to_markdown
@@ -155,8 +155,10 @@ class Result(Mapping[str, Any]):
 
         ``box`` gives the largest count of each species where the master equation is truncated.
         """
+        if (box, runs, seed) != (None, Trial.runs, Trial.seed):
+            validate_settings(self.model, box, runs, seed)
         try:
-            return within(timeout, self._check, box, runs, seed)
+            return within(timeout, self._check, box, int(runs), int(seed))
         except OutOfTime as error:
             return Check((), (f"Not checked: {error}.",))
 

@@ -1,18 +1,20 @@
 """``lvsym derive``."""
 
 import argparse
+import os
 import sys
 from collections.abc import Iterable, Mapping
 from operator import methodcaller
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from lvsym.cli import model_options
 from lvsym.cli.topic_flags import add_flags, converted, options_of
-from lvsym.errors import LvsymError, OutOfTime
+from lvsym.errors import LvsymError, NotApplicable, OutOfTime
 from lvsym.model.names import suggestion
 from lvsym.topics import TOPICS, Topic
 
 if TYPE_CHECKING:
+    from lvsym.model.core import Model
     from lvsym.report.sheet import Omission, Sheet
 
 _SHEET = [topic for topic in TOPICS.values() if topic.on_sheet]
@@ -21,9 +23,9 @@ _SHEET = [topic for topic in TOPICS.values() if topic.on_sheet]
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     model_options.add_arguments(parser)
     add = parser.add_argument
-    add("topics", nargs="*", metavar="TOPIC", help="with none, the whole sheet")
-    add("--format", choices=("text", "latex", "markdown", "html", "json"))
-    add("-o", "--output", metavar="FILE", help="write a file; its extension picks the format")
+    add("topics", nargs="*", default=[], metavar="TOPIC", help="with none, the whole sheet")
+    add("--format", choices=("text", "latex", "markdown", "html", "json"), help="by default text")
+    add("-o", "--output", metavar="FILE", help="write a .txt, .tex, .pdf, .md, .html or .json file")
     add("--fragment", action="store_true", help="LaTeX with no preamble, for \\input in a paper")
     add("--timeout", type=float, default=20, metavar="SECONDS", help="for each topic (default: 20)")
     add("--linearise", choices=("A", "B", "C"), help="first make every rate affine, by this method")
@@ -31,8 +33,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--sensitivity", metavar="PARAMETER", help="differentiate each result in a parameter")
     add("--check", action="store_true", help="hold each result against numerics")
     add("--box", action="append", metavar="H=200,P=300", help="truncate the master equation here")
-    add("--runs", type=int, help="the number of simulated runs in a check")
-    add("--seed", type=int, help="the seed of a check")
+    add("--runs", type=int, metavar="N", help="simulated runs in a check (default: 4000)")
+    add("--seed", type=int, metavar="S", help="the seed of a check (default: 1)")
     parser.formatter_class = argparse.RawDescriptionHelpFormatter
 
 
@@ -61,9 +63,9 @@ def run(arguments: argparse.Namespace) -> int:
     from lvsym.report.output import check_target, write_whole
     from lvsym.report.writing import rendered
 
-    form = _format(arguments)
-    if arguments.output:
+    if arguments.output is not None:
         check_target(arguments.output, [arguments.model])
+    form = _format(arguments)
     sheet = _sheet(arguments)
     content = rendered(sheet, form)
     if arguments.output:
@@ -82,6 +84,8 @@ def _format(arguments: argparse.Namespace) -> str:
 
     if arguments.output and (not arguments.format or arguments.output.lower().endswith(".pdf")):
         form = format_of(arguments.output)
+        if arguments.format not in (None, "latex"):
+            raise LvsymError(f"{arguments.output}: a PDF cannot hold --format {arguments.format}")
     else:
         form = arguments.format or ("latex" if arguments.fragment else "text")
     if arguments.fragment and form != "latex":
@@ -92,7 +96,10 @@ def _format(arguments: argparse.Namespace) -> str:
 def _sheet(arguments: argparse.Namespace) -> "Sheet":
     from lvsym.report.sheet import changed_sheet, checked_sheet, derived_sheet
 
-    topics = list(dict.fromkeys(map(_topic, arguments.topics))) or _SHEET
+    first, named = arguments.model, arguments.topics
+    if named and first.replace("-", "_") in TOPICS and not os.path.exists(first):
+        raise LvsymError(f"name the model first, as in 'lvsym derive MODEL {first}'")
+    topics = list(dict.fromkeys(map(_topic, named))) or _SHEET
     model = model_options.chosen_model(arguments)
     if arguments.linearise:
         from lvsym.stochastic.linearise import linearise
@@ -100,7 +107,10 @@ def _sheet(arguments: argparse.Namespace) -> "Sheet":
         model = linearise(model, arguments.linearise)
     if not arguments.topics and model.layout is not None:
         topics = list({topic.function_for(model): topic for topic in topics}.values())
-    sheet = derived_sheet(model, [(t, options_of(t, arguments)) for t in topics], arguments.timeout)
+    settings = _check_settings(arguments, model, topics)
+    requests = [(topic, options_of(topic, arguments)) for topic in topics]
+    sheet = derived_sheet(model, requests, arguments.timeout)
+    _refuse(_wrongly_asked(sheet, requests), arguments.model)
     changes = [
         methodcaller("limit", name, value, timeout=None)
         for name, value in model_options.pairs(filter(None, [arguments.limit]), "--limit").items()
@@ -112,12 +122,37 @@ def _sheet(arguments: argparse.Namespace) -> "Sheet":
         if derived.sections and not sheet.sections:
             _refuse(sheet.omissions[len(derived.omissions) :], arguments.model)
     _refuse(sheet.omissions if arguments.topics else (), arguments.model)
-    if not arguments.check:
-        return sheet
+    return checked_sheet(sheet, 3 * arguments.timeout, **settings) if arguments.check else sheet
+
+
+def _check_settings(
+    arguments: argparse.Namespace, model: "Model", topics: Iterable[Topic]
+) -> dict[str, Any]:
+    """Return the box, runs and seed of the checks. Bad ones are refused before any work."""
     box = arguments.box and converted(arguments.box, Mapping[str, int | tuple[int, int]], "--box")
     settings = {"box": box, "runs": arguments.runs, "seed": arguments.seed}
     given = {name: value for name, value in settings.items() if value is not None}
-    return checked_sheet(sheet, 3 * arguments.timeout, **given)
+    for name in given:
+        if not arguments.check and not any(name in topic.options for topic in topics):
+            raise LvsymError(f"--{name} has no effect here without --check")
+    if given and arguments.check:
+        from lvsym.numeric.check import validate_settings
+
+        validate_settings(model, **given)
+    return given
+
+
+def _wrongly_asked(
+    sheet: "Sheet", requests: Iterable[tuple[Topic, Mapping[str, Any]]]
+) -> list["Omission"]:
+    """Return the topics that refused their options, where one of these served no other topic."""
+    options = {topic.command: given.keys() for topic, given in requests}
+    served = {name for section in sheet.sections for name in section.result.options}
+    return [
+        omission
+        for omission in sheet.omissions
+        if options[omission.topic] - served and not isinstance(omission.error, NotApplicable)
+    ]
 
 
 def _refuse(omissions: Iterable["Omission"], model: str) -> None:

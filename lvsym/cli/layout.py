@@ -8,6 +8,8 @@ from lvsym.errors import LvsymError
 if TYPE_CHECKING:
     from lvsym.model.core import Model
 
+FLAGS = ("layout", "size", "migration", "unequal")
+
 
 def add_arguments(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("colonies")
@@ -33,7 +35,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def arranged(model: "Model", arguments: Namespace) -> "Model":
     """Return the model as the flags arrange it, or as it is where none is given."""
-    if all(getattr(arguments, flag) is None for flag in ("layout", "size", "migration", "unequal")):
+    if all(getattr(arguments, flag) is None for flag in FLAGS):
         return model
     from lvsym.model.colonies import colonies
 

@@ -38,7 +38,7 @@ def pairs(texts: Iterable[str], flag: str) -> dict[str, str]:
     for item in items(texts):
         name, equals, value = item.partition("=")
         if not equals:
-            comma = " Write decimals with a point." if item.isdigit() else ""
+            comma = " Write decimals with a point." if found and item.isdigit() else ""
             raise LvsymError(f"{flag} takes NAME=VALUE, and '{item}' is not that.{comma}")
         found[name.strip()] = value.strip()
     return found
@@ -52,4 +52,4 @@ def chosen_model(arguments: argparse.Namespace) -> "Model":
     try:
         return with_settings(model, pairs(arguments.set, "--set")) if arguments.set else model
     except LvsymError as error:
-        raise LvsymError(str(error).replace("<value>:1:", "--set, column ")) from None
+        raise LvsymError(str(error).replace("in the formula, column ", "--set, column ")) from None

@@ -57,8 +57,8 @@ def run(arguments: Namespace) -> int:
     from lvsym.report.output import check_target
     from lvsym.report.pictures.canvas import image_format, unseen_axes
 
-    image_format(arguments.output)
     check_target(arguments.output, [arguments.model])
+    image_format(arguments.output)
     draw = getattr(plots, arguments.kind.replace("-", "_"))
     options = _options(arguments, [*inspect.signature(draw).parameters])
     model = model_options.chosen_model(arguments)

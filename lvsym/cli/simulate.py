@@ -114,10 +114,10 @@ def _suffix(arguments: Namespace) -> str:
         return ""
     from lvsym.report.output import check_target
 
+    check_target(arguments.output, [arguments.model])
     suffix = Path(arguments.output).suffix.lower()
     if suffix not in (".csv", *_PLOTS):
         raise LvsymError(f"{arguments.output}: end the name in .csv, .png, .svg or .pdf")
-    check_target(arguments.output, [arguments.model])
     return suffix
 
 

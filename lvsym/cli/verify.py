@@ -55,9 +55,9 @@ def run(arguments: Namespace) -> int:
     from lvsym.checker.summary import count_line
     from lvsym.report.output import check_target, write_whole
 
-    form = _format(arguments)
-    if arguments.output:
+    if arguments.output is not None:
         check_target(arguments.output, [*arguments.notes, *filter(None, [arguments.model])])
+    form = _format(arguments)
     verdicts = _verdicts(arguments)
     if arguments.explain is not None:
         verdicts = _named(arguments.explain, verdicts)
@@ -88,6 +88,9 @@ def _verdicts(arguments: Namespace) -> list["Verdict"]:
     for name in arguments.notes:
         if not os.path.exists(name):
             raise LvsymError(f"{name}: no such file")
+    for flag in ("set", *layout.FLAGS):
+        if arguments.model is None and getattr(arguments, flag):
+            raise LvsymError(f"--{flag} changes a model; name one with --model")
     from lvsym.checker.verification import verify
 
     model = None if arguments.model is None else model_options.chosen_model(arguments)

@@ -130,7 +130,7 @@ def _lattice(shape: tuple[int, ...], periodic: bool) -> Iterable[Link]:
 def _shape(size: Any) -> tuple[int, ...]:
     sides = re.split(r"[x×,]|by", size) if isinstance(size, str) else size
     sides = sides if isinstance(sides, list | tuple) else [sides]
-    if not all(re.fullmatch(r"\s*\d{1,9}\s*", str(side), re.ASCII) for side in sides):
+    if not all(re.fullmatch(r"\s*\d{1,30}\s*", str(side), re.ASCII) for side in sides):
         raise LvsymError(
             f"the size must be a whole number, or rows and columns as in 3x4, not '{size}'. For "
             "formulas in any number N of colonies, derive 'modes' or 'colony_noise' on a ring or "

@@ -41,5 +41,6 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     """Return `` Did you mean 'x'?`` for the nearest known name, or nothing if none is near."""
     names = list(known)
     near = [other for other in names if other.lower() == name.lower()]
+    near = near or [other for other in names if other == name.removesuffix("s")]
     near = near or difflib.get_close_matches(name, names, n=1)
     return f" Did you mean '{near[0]}'?" if near else ""

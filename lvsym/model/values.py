@@ -44,7 +44,13 @@ def _check_setting(model: Model, symbol: Symbol, value: Expr) -> None:
     if value.has(TIME, *model.species):
         raise LvsymError(f"the value for '{symbol}' may hold numbers and parameters only")
     if symbol.is_nonnegative and value.is_negative:
-        raise LvsymError(f"'{symbol}' cannot be {value}: the model does not let it be negative")
+        counted = model.kind == "jumps" and symbol in model.species
+        fix = (
+            "a count is never negative"
+            if counted
+            else f"to let it be negative, add 'real {symbol}' to the model"
+        )
+        raise LvsymError(f"'{symbol}' cannot be {value}: {fix}")
     whole = symbol.is_integer or (model.kind == "jumps" and symbol in model.species)
     if whole and value.is_integer is False:
         raise LvsymError(f"'{symbol}' cannot be {value}: it is a whole number")

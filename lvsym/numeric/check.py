@@ -1,9 +1,11 @@
 """What a numerical check is given, and what it reports."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from lvsym.errors import NotApplicable
 from lvsym.model.core import Model
 
 
@@ -17,6 +19,20 @@ class Trial:
     box: Mapping[str, int] | None = None
     runs: int = 4000
     seed: int = 1
+
+
+def validate_settings(
+    model: Model, box: Any = None, runs: Any = Trial.runs, seed: Any = Trial.seed
+) -> None:
+    """Refuse bad settings of a check, whether or not this check would come to use them."""
+    from lvsym.numeric.box import first_box, read_limits
+    from lvsym.numeric.setting import whole_number
+
+    whole_number("runs", runs)
+    whole_number("seed", seed, least=0)
+    if read_limits(model, box) and model.kind == "jumps":
+        with suppress(NotApplicable):
+            first_box(model, box)
 
 
 @dataclass(frozen=True)

@@ -13,13 +13,18 @@ PathLike = str | os.PathLike[str]
 def check_target(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
     """Refuse, before any work is done, a path that cannot be written or that is an input."""
     target = Path(path)
-    if os.path.isdir(target):
+    if not os.fspath(path):
+        raise LvsymError("the name of the file to write is empty")
+    if os.path.isdir(target) or os.fspath(path).endswith(("/", os.sep)):
         raise LvsymError(f"{target}: this is a folder; name a file to write")
     if not os.path.isdir(target.parent):
         raise LvsymError(f"{target}: the folder {target.parent} does not exist; create it first")
     for source in inputs:
         if os.path.exists(target) and os.path.exists(source) and target.samefile(source):
             raise LvsymError(f"{target}: this is an input, and would be lost; choose another name")
+    # A rename would replace a read-only file without asking.
+    if not os.access(target if os.path.exists(target) else target.parent, os.W_OK):
+        raise LvsymError(f"{target}: cannot write it: permission denied")
 
 
 def write_whole(path: PathLike, content: bytes | str) -> None:

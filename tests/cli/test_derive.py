@@ -62,7 +62,21 @@ def test_a_topic_that_runs_out_of_time_says_so_and_the_rest_go_on(command):
         (["derive", VGW, "ode", "--timeout", "0"], "positive"),
         (["derive", VGW, "ode", "-o", "sheet.doc"], "no format"),
         (["derive", VGW, "ode", "-o", "missing/sheet.tex"], "does not exist"),
-        (["derive"], "MODEL"),
+        (["derive"], "required: MODEL. "),
+        (["derive", "ode", VGW], "name the model first"),
+        (["derive", VGW, "odes"], "Did you mean 'ode'"),
+        (["derive", "yule", "--order", "0"], "order must be"),
+        (["derive", VGW, "ode", "--box", "H=200"], "without --check"),
+        (["derive", VGW, "ode", "--check", "--runs", "-1"], "runs must be"),
+        (["derive", VGW, "ode", "--check", "--seed", "-1"], "seed must be"),
+        (["derive", VGW, "ode", "--check", "--box", "Z=5"], "'Z'"),
+        (["derive", VGW, "ode", "--check", "--box", "H=5"], "does not hold the start"),
+        (["derive", VGW, "ode", "--set", "c=2+"], "--set, column 3"),
+        (["derive", VGW, "ode", "-o", ""], "empty"),
+        (["derive", VGW, "ode", "-o", "sheet.tex/"], "folder"),
+        (["derive", VGW, "ode", "-o", "sheet.pdf", "--format", "json"], "PDF"),
+        (["verify", __file__, "--set", "c=1"], "--model"),
+        (["simulate", VGW, "--until", "1", "--set", "c=1e400"], "e+400"),
         (["deriv"], "Did you mean 'derive'"),
         (["models", "sirr"], "Did you mean 'sir'"),
     ],
@@ -81,6 +95,15 @@ def test_the_model_file_is_never_overwritten(command, tmp_path):
     file.write_text("x' = -x")
     assert command("derive", file, "ode", "-o", file)[0] == 2
     assert file.read_text() == "x' = -x"
+
+
+def test_a_read_only_file_is_not_replaced(command, tmp_path, monkeypatch):
+    file = tmp_path / "sheet.txt"
+    file.write_text("old")
+    # File modes do not bind an administrator, who may be running the tests.
+    monkeypatch.setattr("os.access", lambda path, mode: path != file)
+    status, _, err = command("derive", "sir", "ode", "-o", file)
+    assert status == 2 and "permission denied" in err and file.read_text() == "old"
 
 
 def test_a_pdf_without_tex_says_so(command, tmp_path, monkeypatch):

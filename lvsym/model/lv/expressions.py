@@ -193,7 +193,7 @@ def read_expression(given: Any, model: Model, new_names: bool = False) -> Expr:
     text = plain_line(repr(float(given)) if isinstance(given, Real) else str(given)).strip()
     if text.lstrip("-") in ("inf", "nan"):
         raise LvsymError(f"a finite number is expected, not {text}")
-    statement = Statement("<value>", 1, text, 0, text)
+    statement = Statement("", 1, text, 0, text)
     known = {f.name for e in model.expressions for f in e.atoms(AppliedUndef)}
     builder = Builder(
         statement, lambda token: _symbol(token, model, new_names), lambda name, _: name in known

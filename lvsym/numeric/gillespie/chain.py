@@ -86,7 +86,8 @@ def chain_of(model: Model, start: Floats, whole: bool) -> Chain:
     def real(constant: Expr) -> float:
         value = constant if constant.is_Rational else number(constant, model)
         if isinstance(value, complex) or not np.isfinite(float(value)):
-            raise LvsymError(f"a rate holds {constant}, which is not a finite real number")
+            shown = constant.evalf(3) if constant.is_Rational else constant
+            raise LvsymError(f"a rate holds {shown!s}, which is not a real number below 1e308")
         return float(value)
 
     forms: dict[Form, list[int]] = {}
