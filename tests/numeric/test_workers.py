@@ -1,6 +1,7 @@
 import multiprocessing
 import os
 import signal
+import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
 
@@ -24,14 +25,22 @@ def assert_identical(one, other):
     assert not one.has_counts or np.array_equal(one.counts, other.counts)
 
 
-class Killing:
-    """An executor that calls ``kill`` as its first job ends, when others are under way."""
+def once_open(gate, function, job):
+    deadline = time.monotonic() + 60
+    while not gate.exists() and time.monotonic() < deadline:
+        time.sleep(0.01)
+    return function(job)
 
-    def __init__(self, executor, kill):
-        self.executor, self.kill, self.unfinished, self.futures = executor, kill, None, []
+
+class Killing:
+    """An executor that calls ``kill`` as its first job ends. The others are held until then."""
+
+    def __init__(self, executor, kill, gate):
+        self.executor, self.kill, self.gate, self.futures = executor, kill, gate, []
 
     def submit(self, function, job):
-        self.futures.append(future := self.executor.submit(function, job))
+        held = partial(once_open, self.gate, function) if self.futures else function
+        self.futures.append(future := self.executor.submit(held, job))
         if len(self.futures) == 1:
             future.result = partial(self.first_result, future.result)
         return future
@@ -40,6 +49,7 @@ class Killing:
         answer = result()
         self.unfinished = sum(not future.done() for future in self.futures)
         self.kill()
+        self.gate.touch()
         return answer
 
 
@@ -93,10 +103,10 @@ def test_a_sweep_names_what_is_wrong(grid, message):
 
 
 @pytest.mark.slow
-def test_a_process_pool_that_loses_a_worker_gives_the_same_ensemble():
-    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+def test_a_process_pool_that_loses_a_worker_gives_the_same_ensemble(tmp_path):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         worker = pool.submit(os.getpid).result()
-        executor = Killing(pool, partial(os.kill, worker, signal.SIGKILL))
+        executor = Killing(pool, partial(os.kill, worker, signal.SIGKILL), tmp_path / "gate")
         with pytest.warns(UserWarning, match="a worker died"):
             assert_identical(ensemble(executor=executor), ensemble())
 
@@ -120,12 +130,16 @@ def client(tmp_path):
 
 
 @pytest.mark.slow
-def test_dask_gives_the_same_results_with_any_workers_and_when_one_is_killed(client, command):
+def test_dask_gives_the_same_results_with_any_workers_and_when_one_is_killed(
+    client, command, tmp_path
+):
     for engine, keep in [("numpy", "counts"), ("numba", "statistics")]:
         alone = ensemble(engine=engine, keep=keep)
         client.wait_for_workers(2)
         worker = min(client.run(os.getpid).values())
-        executor = Killing(client.get_executor(), partial(os.kill, worker, signal.SIGKILL))
+        executor = Killing(
+            client.get_executor(), partial(os.kill, worker, signal.SIGKILL), tmp_path / engine
+        )
         assert_identical(ensemble(engine=engine, keep=keep, executor=executor), alone)
         assert executor.unfinished
 

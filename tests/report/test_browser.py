@@ -12,7 +12,7 @@ NOTES = r"""
   \dot x &= r x \left(1 - \frac{x}{K}\right) \label{<script>document.title=1</script>} \\
   \frac{d}{dt} \ln x &= r \left(1 + \frac{x}{K}\right) \label{a_b&%$}
 \end{align}
-\[ x = \href{next.html}{K} \text{<img src=x>} \]
+\[ x = \mystery \href{next.html}{K} \text{<img src=x>} \]
 """
 
 
