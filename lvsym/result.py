@@ -110,7 +110,7 @@ class Result(Mapping[str, Any]):
     def __repr__(self) -> str:
         return f"{self.title}\n{to_plain_text(result_blocks(self), self.model, window_width())}"
 
-    def subs(self, replacements: Mapping[Any, Any] | None = None, /, **named: Any) -> "Result":
+    def subs(self, /, *replacements: Any, **named: Any) -> "Result":
         """Return the result with values put in, as in ``subs(c=1)`` or ``subs({"lambda": "mu"})``.
 
         For parameters the topic is derived again, so that special cases such as equal rates come
@@ -118,7 +118,7 @@ class Result(Mapping[str, Any]):
         """
         from lvsym.transforms.substitution import substituted
 
-        return substituted(self, {**(replacements or {}), **named})
+        return substituted(self, replacements_of(replacements, named))
 
     def limit(self, name: Any, value: Any, *, timeout: float | None = DEFAULT_SECONDS) -> "Result":
         """Return the limit of each value as a parameter, or time, tends to ``value``."""
@@ -181,6 +181,14 @@ class Result(Mapping[str, Any]):
             tuple(each for each in found if isinstance(each, Comparison)),
             tuple(each for each in found if isinstance(each, str)),
         )
+
+
+def replacements_of(positional: tuple[Any, ...], named: Mapping[str, Any]) -> dict[Any, Any]:
+    """Read the arguments of ``subs``: keywords, or as in SymPy a mapping, pairs, or old and new."""
+    try:
+        return dict(*([[positional]] if len(positional) == 2 else positional)) | dict(named)
+    except (TypeError, ValueError):
+        raise LvsymError("subs takes names with their values, as in subs(c=1)") from None
 
 
 def setting_directives(model: Model) -> list[Block]:

@@ -100,3 +100,27 @@ def test_a_numpy_function_warns_outside_the_assumptions(noise, recwarn):
     assert not recwarn.list
     with pytest.warns(UserWarning, match="assumes"):
         variance(c=[1, 2.8])  # the predators die out above c = 2.7
+
+
+def test_subs_takes_the_forms_that_sympy_does(noise):
+    c = noise.model["c"]
+    expected = noise["Var[H]"].subs(c, 1)
+    for arguments in (c, 1), ("c", 1), ([(c, 1)],), ({c: 1},):
+        assert cancel(noise.subs(*arguments)["Var[H]"] - expected) == 0
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda result: result.subs(3),
+        lambda result: result.subs("c"),
+        lambda result: result.check(runs=-1),
+        lambda result: result.check(box={"Q": 5}),
+        lambda result: result.check(timeout="long"),
+        lambda result: lvsym.write_report(None, result),
+        lambda result: lvsym.write_report("sheet.tex", None),
+    ],
+)
+def test_a_wrong_argument_is_the_users_error(noise, call):
+    with pytest.raises(lvsym.LvsymError):
+        call(noise)

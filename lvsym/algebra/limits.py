@@ -20,6 +20,7 @@ import traceback
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from numbers import Real
 from typing import IO, Any, TypeVar
 
 from lvsym.errors import LvsymError, OutOfTime
@@ -51,8 +52,8 @@ def each_within(seconds: float | None, jobs: Sequence[Callable[[], T]]) -> Itera
     if seconds is None:
         yield from map(_outcome, jobs)
         return
-    if not seconds > 0:
-        raise LvsymError(f"the time limit must be a positive number of seconds, not {seconds}")
+    if not (isinstance(seconds, Real) and seconds > 0):
+        raise LvsymError(f"the time limit must be a positive number of seconds, not {seconds!r}")
     seconds = min(seconds, _LONGEST)
     done = 0
     while done < len(jobs):

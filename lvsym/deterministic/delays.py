@@ -219,7 +219,7 @@ def _discrete(page: Abbreviated, linear: _Linear, tau: Symbol, undelayed: Basic)
     page.say("It first does so at the critical delay")
     critical = page.letter(f"{tau}_c", f"{tau}_h", real=True)
     page.display("critical_delay", critical, angle / factor)
-    page.say("An equilibrium that is stable without delay stays so below this, and not just above.")
+    page.say("An equilibrium that is stable without delay loses its stability at this delay.")
     _say_values(page, point, when, {critical: angle / factor, omega: omega})
     return True
 

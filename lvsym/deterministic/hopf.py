@@ -206,7 +206,7 @@ def _list_thresholds(
         mark = f"_{earlier + 1}" if earlier else ""
         name, leading = f"threshold{mark}[{p}]", p == found[0].parameter
         known = (*page.model.assumptions, crossing.when)
-        opening = "The threshold in " if not listed else "Another in " if mark else "That in "
+        opening = "Another threshold in " if mark else "The threshold in "
         page.say(opening, p, *_direction(page, crossing, known), *_provided(crossing.when), " is")
         short = page.letter(f"{p}_c{mark}", f"{p}_h{mark}", real=True)
         _show(page, name, short, crossing.value, crossing)

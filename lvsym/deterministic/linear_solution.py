@@ -222,7 +222,7 @@ def _shapes(page: Abbreviated, mode: Mode, mark: str, point: RestPoint) -> tuple
         cases[-1] = cos(omega * TIME), sin(omega * TIME) / omega
     if 1 in signs:
         opening = "Where it is positive there" if then else "There"
-        page.say(f"{opening} are two real rates, which lie to either side by")
+        page.say(f"{opening} are two real rates, the damping rate plus and minus")
         r = page.letter(f"r{mark}", f"rho{mark}", f"delta{mark}", positive=True)
         page.abbreviate(f"splitting{mark}", r, sqrt(oriented(spread)), derived=True)
         cases[1] = cosh(r * TIME), sinh(r * TIME) / r

@@ -30,7 +30,7 @@ from lvsym.model.values import completed
 from lvsym.numeric.check import Trial
 from lvsym.numeric.differences import derivatives
 from lvsym.numeric.functions import number
-from lvsym.printing.blocks import Part
+from lvsym.printing.blocks import Part, listed
 from lvsym.printing.notation import star
 
 
@@ -126,13 +126,14 @@ def oriented(e: Expr, known: Sequence[Basic] = ()) -> Expr:
 
 def say_values(page: Abbreviated, setting: "Setting", values: Mapping[Expr, Expr]) -> None:
     """Give in words the numbers that some formulas have at the model's values."""
-    parts: list[Part] = []
+    clauses: list[tuple[Part, ...]] = []
     for left, value in values.items():
         here = substituted(page.written_out(value), setting.point).evalf(15, chop=True)
         if here.is_Number and here.is_finite and not value.is_Number:
-            parts += [", " if parts else "At the model's values ", left, f" is {float(here):.7g}"]
-    if parts:
-        page.say(*parts, ".")
+            clauses.append((left, f" is {float(here):.7g}"))
+    if clauses:
+        groups = ((each,) if isinstance(each, str) else each for each in listed(clauses))
+        page.say("At the model's values ", *(part for group in groups for part in group), ".")
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Expressions and text as LaTeX."""
 
+import re
 import unicodedata
 from typing import Any
 
@@ -40,8 +41,14 @@ _RELATIONS = {"==": "=", "!=": r"\neq", ">=": r"\geq", "<=": r"\leq", "approx": 
 def escaped(text: str) -> str:
     """Return LaTeX that prints this text as it is, and compiles whatever the text holds."""
     # TeX would join the hyphens of a flag into a dash.
-    pieces = unicodedata.normalize("NFC", text).split("--")
+    pieces = _opening_quotes(unicodedata.normalize("NFC", text)).split("--")
     return "-{}-".join("".join(map(_character, piece)) for piece in pieces)
+
+
+def _opening_quotes(text: str) -> str:
+    """TeX prints every straight quote as a closing one."""
+    text = re.sub(r'(?:^|(?<=[\s(]))"(?=\S)', "‘‘", text)
+    return re.sub(r"(?<=[\s(])'(?=\S)", "‘", text)
 
 
 def _character(character: str) -> str:
@@ -232,6 +239,8 @@ class Latex(LatexPrinter):
     def _print_Derivative(self, expr: Derivative) -> str:
         f = expr.expr
         partial = not isinstance(f, AppliedUndef) or sum(not a.is_Number for a in f.args) > 1
+        if f.is_Symbol and self.model and not any(x.name in self.model for x in expr.variables):
+            partial = False  # in a rescaled time
         shown = Symbol(f.name) if is_bare(expr, self.model) else f
         return self._derivative(shown, expr.variable_count, partial)
 

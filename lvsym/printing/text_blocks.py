@@ -14,7 +14,10 @@ from lvsym.printing.text import prose_text, to_text
 
 _INDENT = "    "
 _TIE = "\u00a0"
-_BREAKS = re.compile(r"(?P<case>(?<=;) )|(?P<sign> (?=[-+<>] |[<>~:]?= |and |or ))|(?<![-+<>=]) ")
+_BREAKS = re.compile(
+    r"(?P<case>(?<=;) )|(?P<sign> (?=[-+<>] |[<>~:]?= |and |or ))"
+    r"|(?P<quotient>(?<=\))(?=/\((?!d)))|(?P<factor>(?<=\)) (?=\())|(?<![-+<>=]) "
+)
 
 
 def window_width() -> int:
@@ -57,7 +60,7 @@ def _equation(equation: Equation, model: Model, columns: int) -> list[str]:
 
 
 def _formula_lines(text: str, columns: int, first: str, rest: str) -> list[str]:
-    """Break before a sign, in the fewest brackets possible, and failing that at any space."""
+    """Break in the fewest brackets possible: before a sign, a divisor or a factor, or a space."""
     lines, indent = [], first
     while len(indent) + len(text) > columns:
         room = columns - len(indent)
@@ -75,7 +78,7 @@ def _formula_lines(text: str, columns: int, first: str, rest: str) -> list[str]:
 
 def _cost(place: re.Match[str]) -> float:
     """Return how bad a break is, as a depth of brackets."""
-    return {"case": -1, "sign": 0}.get(place.lastgroup or "", 1.5)
+    return {"case": -1, "sign": 0, "quotient": 0.5, "factor": 0.75}.get(place.lastgroup or "", 1.5)
 
 
 def _aligned(cells: list[list[str]]) -> list[str]:

@@ -12,9 +12,11 @@ PathLike = str | os.PathLike[str]
 
 def check_target(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
     """Refuse, before any work is done, a path that cannot be written or that is an input."""
-    target = Path(path)
+    if not isinstance(path, str | os.PathLike) or "\0" in os.fspath(path):
+        raise LvsymError(f"{path!r} is not the name of a file")
     if not os.fspath(path):
         raise LvsymError("the name of the file to write is empty")
+    target = Path(path)
     if os.path.isdir(target) or os.fspath(path).endswith(("/", os.sep)):
         raise LvsymError(f"{target}: this is a folder; name a file to write")
     if not os.path.isdir(target.parent):

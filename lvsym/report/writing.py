@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 from lvsym.errors import LvsymError
 from lvsym.report import sheet_formats
-from lvsym.report.output import PathLike, write_whole
+from lvsym.report.output import PathLike, check_target, write_whole
 from lvsym.report.pdf import compiled, tex_engine
 from lvsym.report.sheet import Section, Sheet
 from lvsym.result import Result
@@ -45,9 +46,11 @@ def rendered(sheet: Sheet, form: str) -> str | bytes:
 
 def write_report(path: PathLike, results: Result | Iterable[Result], check: bool = False) -> None:
     """Write results as one document, in the format of the extension, with their checks if asked."""
-    chosen = [results] if isinstance(results, Result) else list(results)
+    several = isinstance(results, Iterable) and not isinstance(results, Result)
+    chosen: list[Any] = list(results) if several else [results]
     if not chosen or not all(isinstance(result, Result) for result in chosen):
         raise LvsymError("write_report needs a result, or a list of them")
+    check_target(path)
     form = format_of(path)
     sections = (Section(result, result.check() if check else None) for result in chosen)
     write_whole(path, rendered(Sheet(chosen[0].model, tuple(sections)), form))

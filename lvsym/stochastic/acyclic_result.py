@@ -1,7 +1,7 @@
 """The result that holds the law of a chain without cycles, and keeps it when time is put in."""
 
 from collections import ChainMap
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,7 +11,7 @@ from lvsym.algebra.limits import DEFAULT_SECONDS
 from lvsym.model.core import TIME, Model
 from lvsym.model.lv.expressions import read_expression
 from lvsym.numeric.check import Comparison, Trial
-from lvsym.result import Result
+from lvsym.result import Result, replacements_of
 from lvsym.stochastic.acyclic_law import AcyclicLaw
 from lvsym.stochastic.law_names import LawValues, Query
 
@@ -51,8 +51,8 @@ class Probabilities(Result):
             return self._law.function(name)
         return super().lambdify(name)
 
-    def subs(self, replacements: Mapping[Any, Any] | None = None, /, **named: Any) -> Result:
-        given = {str(name): value for name, value in {**(replacements or {}), **named}.items()}
+    def subs(self, /, *replacements: Any, **named: Any) -> Result:
+        given = {str(name): value for name, value in replacements_of(replacements, named).items()}
         time = given.pop(TIME.name, None)
         result = super().subs(given)
         if time is None or not isinstance(result, Probabilities):

@@ -70,7 +70,7 @@ def extinction(
                 kind = Numbers if page.approximation else WithSeries
                 return page.sheet.result(check, page.approximation, kind=kind)
         page.sheet.say(
-            "No closed form was found. The option numeric solves these equations at the model's "
+            "No closed form was found. The option 'numeric' solves these equations at the model's "
             f"values, as does asking the result for {_CHANCE} or {_TIME}."
         )
         names = _CHANCE, _TIME, *(first_name(model, group) for group in page.groups)
@@ -324,6 +324,6 @@ class _Later(Deferred):
         if lost > max(_NEGLIGIBLE, 1e-6 * self._solved.get(name, 0)):
             raise NotApplicable(
                 f"a share {lost:.2g} of runs outgrows every box tried; "
-                "the option numeric gives what can be said"
+                "the option 'numeric' gives what can be said"
             )
         return Float(self._solved[name], 15 if lost <= _NEGLIGIBLE else 6)

@@ -203,4 +203,4 @@ def _show_lagged(page: Derivation, lagged: dict[tuple[Symbol, Symbol], Expr], la
         else:
             page.keep(name, value)
     if len(shown) < len(lagged):
-        page.say("Those too long to print are held in the result and in its JSON.")
+        page.say("Some formulas are too long to print; Python and JSON have them.")

@@ -15,7 +15,7 @@ from lvsym.numeric.check import Comparison, compare
 from lvsym.numeric.finite_law import FiniteLaw
 from lvsym.numeric.truncated import Law
 from lvsym.printing.blocks import listed
-from lvsym.result import Result
+from lvsym.result import Result, replacements_of
 from lvsym.stochastic.law_names import NumericalValues, Query, moment_names, state_name
 
 #: The ``box`` of a topic: for each named species its largest count, or a range.
@@ -85,8 +85,8 @@ def compare_moments(
 class Numbers(Result):
     """A result in numbers. They hold no parameter, so every change must solve again."""
 
-    def subs(self, replacements: Mapping[Any, Any] | None = None, /, **named: Any) -> Result:
-        given = {str(name): value for name, value in {**(replacements or {}), **named}.items()}
+    def subs(self, /, *replacements: Any, **named: Any) -> Result:
+        given = {str(name): value for name, value in replacements_of(replacements, named).items()}
         result: Result = self
         if TIME.name in given:
             result = self._at(given.pop(TIME.name))

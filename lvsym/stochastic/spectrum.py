@@ -156,7 +156,7 @@ def _spectra(page: Derivation, response: _Response) -> None:
             if i == j:
                 entries[x] = top, bottom
     if hidden:
-        page.say("Those too long to print are held in the result and in its JSON.")
+        page.say("Some formulas are too long to print; Python and JSON have them.")
     for x, (top, bottom) in entries.items():
         _peak(page, response, x, top, bottom)
 

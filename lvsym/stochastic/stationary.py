@@ -220,7 +220,7 @@ def _as_equation(page: Abbreviated, model: Model, pi: Function) -> Result:
     loss = Ordered(*(jump.rate for jump in model.jumps))
     page.show("balance", S.Zero, Ordered(*gains(model, p), Mul(-1, loss, p)))
     page.say(
-        "No closed form was found. Where the law exists, the option numeric solves for it at the "
+        "No closed form was found. Where the law exists, the option 'numeric' solves for it at the "
         "model's values, as does asking the result for a probability or a moment."
     )
     _assume_start(page, page.model, model)

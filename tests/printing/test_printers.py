@@ -67,3 +67,18 @@ def test_long_equations_fit_the_window_and_lose_nothing(columns):
     text = to_plain_text([Equation("", Dot(H), long)], MODEL, columns)
     assert max(map(len, text.splitlines())) <= columns
     assert "".join(text.split()) == "dH/dt=" + "".join(to_text(long, MODEL).split())
+
+
+def test_quotation_marks_open_and_close_in_latex():
+    assert escaped("""the model's topic 'ode', or "x\"""") == "the model's topic `ode', or ``x''"
+
+
+def test_a_rescaled_time_gives_an_ordinary_derivative():
+    assert r"\partial" not in lvsym.nondimensional(lvsym.load("logistic")).latex()
+
+
+def test_a_long_quotient_is_broken_between_its_brackets():
+    c, rate = MODEL["c"], MODEL["rate"]
+    quotient = (c * H + rate * P + 1) * (c + H * P) / ((H - P) ** 2 + c * rate * H)
+    lines = to_plain_text([Equation("", c, quotient)], MODEL, 50).splitlines()
+    assert len(lines) > 1 and all(line.count("(") == line.count(")") for line in lines)
