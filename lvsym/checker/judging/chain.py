@@ -10,6 +10,7 @@ from lvsym.checker.judging.finding import Finding, gravest, undecided
 from lvsym.checker.judging.relation import EQUALS, Relation
 from lvsym.checker.judging.second_thoughts import mistake_in
 from lvsym.checker.judging.suppositions import inline_statements
+from lvsym.checker.meaning.averages import Mean
 from lvsym.checker.meaning.reading import Reading, Unclear
 from lvsym.checker.meaning.scope import Scope
 from lvsym.checker.syntax.statements import Statement
@@ -77,6 +78,9 @@ def _learnt(scope: Scope, r: Reading, relation: Relation, finding: Finding) -> S
     shown = any(node.kind == "matrix" for side in r.sides for node in side.walk())
     if "jacobian" in r.met and (shown or r.linearised_at):
         scope = replace(scope, linearised_at=r.linearised_at, matrix=None)
+    states = [n for e in r.differentiated if isinstance(e, Mean) for n in e.states.values()]
+    if len(states) == 1 and states[0].is_Integer:
+        scope = replace(scope, rows=scope.rows | set(states))
     if finding.holds and r.solved:
         scope = replace(scope, solutions=(*scope.solutions, *r.solved))
     if not finding.holds and "rate" in r.met and r.sentence.says("another model"):

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import lru_cache
 
-from sympy import Dummy, Expr, Integral, Mul, S, Symbol, cancel, factorial
+from sympy import Dummy, Expr, Float, Integral, Mul, S, Symbol, cancel, factorial
 
 from lvsym.checker.judging.ground import Ground
 from lvsym.checker.judging.taylor import is_smooth_at_start
@@ -79,9 +79,9 @@ def _from_solution(ground: Ground, solved: Expr, value: Expr, leaf: Expr) -> Exp
 
 
 def derived(ground: Ground, leaf: Expr) -> Expr | None:
-    """Return what a topic gives for an expectation: a moment, or by the generating function."""
+    """Return what a topic gives: a linear flow, a moment, or by the generating function."""
     if not isinstance(leaf, Mean):
-        return None
+        return _of_a_linear_flow(ground, leaf)
     model = replace(ground.model, initial=ground.start)
     if (value := _derived_moment(ground, model, leaf)) is not None or not has_affine_rates(model):
         return value
@@ -95,6 +95,25 @@ def derived(ground: Ground, leaf: Expr) -> Expr | None:
     own = {z: Dummy(real=True) for z in letters}
     by_count = dict(zip(map(count, model.species), own.values(), strict=True))
     return from_generating_function(leaf, g.xreplace(own), by_count) if len(own) < 10 else None
+
+
+def _of_a_linear_flow(ground: Ground, x: Expr) -> Expr | None:
+    """Where the rates are linear, so that linearising changes nothing, that solution is exact."""
+    model = ground.model
+    slopes = (f.diff(y) for f in model.right_sides for y in model.species)
+    if ground.flow or model.layout or any(slope.has(*model.species) for slope in slopes):
+        return None
+    try:
+        result = TOPICS["linear_solution"].derive(model)
+        value = result[f"{x}(t)"]
+        starts = {
+            u: result[u.name.removesuffix("_0")].xreplace(ground.start)
+            for u in value.free_symbols - {TIME, *model.parameters}
+        }
+    except (LvsymError, KeyError):
+        return None
+    value = value.xreplace(starts)
+    return value if value.free_symbols <= _names(ground) and not value.has(Float) else None
 
 
 @lru_cache(maxsize=16)

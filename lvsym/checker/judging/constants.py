@@ -9,6 +9,7 @@ from sympy.core.function import AppliedUndef
 from lvsym.checker.judging.definitions import CONSTANTS
 from lvsym.checker.judging.equality import equal
 from lvsym.checker.judging.finding import Finding
+from lvsym.checker.judging.general_solutions import as_general_solution
 from lvsym.checker.judging.ground import ground_of, solved_for
 from lvsym.checker.judging.taylor import indices_of
 from lvsym.checker.meaning.averages import Mean
@@ -78,6 +79,8 @@ def up_to_a_constant(r: Reading, left: Any, right: Any) -> Finding | None:
         if any(side.has(Primitive) for side in sides) or (timed and not r.model.species):
             raise Unclear("this integral is not understood")
         return replace(equal(r, *sides), truth=None).read_as("after differentiating both sides")
+    if general := as_general_solution(r, left, right):
+        return general
     if len(open_) == 1 and labels_states(gap) and not ground.leaves(gap):
         return _normalising(r, gap, open_[0])
     if len(open_) != 1 or not ground.leaves(gap) or "rate" in r.met or labels_states(gap):

@@ -6,12 +6,14 @@ terms, and hardly ever by a sign or an index.
 """
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 from lvsym.checker.judging.finding import Finding, undecided
 from lvsym.checker.meaning.cues import Sentence, has_cue, words_of
 from lvsym.checker.meaning.scope import Scope
-from lvsym.checker.meaning.written import model_names
+from lvsym.checker.meaning.written import keys_in, model_names
+from lvsym.checker.syntax.tree import Node
 
 #: A phrase at the head of a sentence sets a new scene, unless it points to something known.
 _SCENE = (
@@ -22,19 +24,19 @@ _SCENE = (
     r"terms|other words|fact|full|summary|short|total|turn|example|instance|later|brevity|"
     r"completeness|convenience|reference|addition|order|detail|time|average|rest|last|first|"
     r"(?:\w+ing|an? (?:little|similar|bit))|"
-    r"(?:[\w-]+ ){0,3}(?:form|notation|variables|units|components|coordinates|symbols|interval|"
-    r"scale|oscillations?|amplitudes?|perturbations?|deviations?|fluctuations|"
+    r"(?:[\w-]+ ){0,3}(?:form|terms|coexistence|notation|variables|units|"
+    r"components|coordinates|symbols|interval|scale|oscillations?|amplitudes?|perturbations?|deviations?|fluctuations|"
     r"time|step|equilibri\w+|steady[- ]state|stationar\w+|fixed point|stability))\b|\$)|"
     r"(?:if|when|whenever|suppose|imagine|had) (?:the |there |we |that )?(?:[a-z-]+ ){1,4}?"
     r"(?:no|not|never|cannot|only|stops?|ceases?|(?:is|are) (?!evaluated|substituted|written|"
-    r"multiplied|summed|used|expanded|differentiated|integrated))\b)"
+    r"present|positive|multiplied|summed|used|expanded|differentiated|integrated))\b)"
 )
 _RECALLING = (
     r"\b(?:instead(?! of \w+ing)|we had|last (?:week|time|lecture|chapter|year)|textbooks?|"
     r"replac\w+ (?:the )?[a-z-]+ (?:[a-z-]+ )?(?:by|with)|other authors|some authors|"
     r"recall the|(?:classical|standard|usual|familiar) (?:[\w'-]+ ){0,2}(?:model|equation|law)|"
     r"homogeneous (?:equation|part|problem|solution)|contribut\w+|un[a-z]+ed (?:population|"
-    r"stock|model|system|case)|in units of|near the|close to|offspring|condition(?:al|ed) on|"
+    r"stock|model|system|case)|in units of|offspring|condition(?:al|ed) on|"
     r"given (?:survival|non-?extinction)|more (?:realistic|general|detailed|complicated)|"
     r"(?:on|along) (?:the|this|that) (?:[\w$-]+ ){0,2}-?(?:axis|line|diagonal|boundary|plane|"
     r"\$-axis|"
@@ -42,6 +44,11 @@ _RECALLING = (
     r"at the (?:half-life|peak|maximum|minimum|infle\w+|moment|instant)|"
     r"(?:start\w*|begin\w*|initially) (?:from |with |at )?(?:\d+|two|three|four|five|ten|twenty|"
     r"fifty|(?:a |one )?hundred|(?:an )?empty))\b"
+)
+_NEARBY = r"\b(?:near|close to)\b"
+_A_VALUE = (
+    r"\b(?:\d[\d.]*|two|three|four|five|six|seven|eight|nine|ten) "
+    r"(?:days|hours|minutes|weeks|months|years|per\b)"
 )
 _RESCALING = r"\b(?:dimensionless|non-?dimensional|rescal|scaled|in units of)"
 _TITLE = re.compile(
@@ -60,22 +67,28 @@ def _titles(*texts: str) -> frozenset[str]:
     return frozenset(_TITLE.findall(words_of(" . ".join(texts)))) - _NO_TITLES
 
 
-def _why_elsewhere(scope: Scope, sentence: Sentence) -> str:
+def _why_elsewhere(finding: Finding, scope: Scope, sentence: Sentence) -> str:
+    is_local = finding.reading.startswith("along the") and sentence.opens_with(_NEARBY)
+    if is_local or sentence.opens_with(_RECALLING) or has_cue(sentence.remarks, "restricting"):
+        return "the sentence seems to speak of a special case, or of another model"
+    if "at the model's values" in finding.reading and sentence.opens_with(_A_VALUE):
+        return "the sentence may give other values in words"
+    if finding.slip == "a factor":
+        return ""
     if has_cue(sentence.before, _SCENE):
         return "the sentence opens by setting a scene, which may be a special case"
-    if sentence.opens_with(_RECALLING) or has_cue(sentence.remarks, "restricting"):
-        return "the sentence seems to speak of a special case, or of another model"
     own = set(re.findall(r"\w+", scope.model.name.lower()))
     if scope.titles is not None and _titles(sentence.before) - scope.titles - own:
         return "the sentence calls a model by a new name"
     return scope.digression
 
 
-def _why_rescaled(finding: Finding, scope: Scope, sentence: Sentence, keys: set[str]) -> str:
+def _why_rescaled(finding: Finding, scope: Scope, sentence: Sentence, sides: Sequence[Node]) -> str:
     """A rate equation in the old letters may be in new units, or an example in numbers."""
+    keys = keys_in(sides)
     if not finding.reading.startswith("along the rate") or keys & scope.definitions.keys():
         return ""
-    if finding.correct is None:
+    if finding.correct is None or sides[-1].key == "0":
         return ""
     if sentence.opens_with(_RESCALING):
         return "the letters may have been rescaled"
@@ -93,7 +106,7 @@ def _rests_on_the_model(finding: Finding) -> bool:
 
 
 def in_its_passage(
-    finding: Finding, scope: Scope, sentence: Sentence, name: str, keys: set[str]
+    finding: Finding, scope: Scope, sentence: Sentence, name: str, sides: Sequence[Node]
 ) -> tuple[Finding, Scope]:
     """A digression lasts until an equation holds in the model again, or the section ends."""
     if finding.holds and _rests_on_the_model(finding):
@@ -107,7 +120,8 @@ def in_its_passage(
     if (finding.slip or "").startswith(_SLIPS_OF_THE_PEN):
         return finding, scope
     if not (
-        doubt := _why_elsewhere(scope, sentence) or _why_rescaled(finding, scope, sentence, keys)
+        doubt := _why_elsewhere(finding, scope, sentence)
+        or _why_rescaled(finding, scope, sentence, sides)
     ):
         return finding, scope
     return elsewhere(doubt), replace(scope, digression=scope.digression or has_left)

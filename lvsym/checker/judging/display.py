@@ -9,7 +9,7 @@ from lvsym.checker.judging.chain import Outcome
 from lvsym.checker.judging.context import Context, spelling_of
 from lvsym.checker.judging.definitions import with_definition
 from lvsym.checker.judging.digressions import in_its_passage
-from lvsym.checker.judging.excuses import back_in_general, excuses, keys_in, mentioning
+from lvsym.checker.judging.excuses import back_in_general, excuses, mentioning
 from lvsym.checker.judging.finding import Finding, gravest, undecided
 from lvsym.checker.judging.inline import defined_inline
 from lvsym.checker.judging.naming import name_of, standing
@@ -20,6 +20,7 @@ from lvsym.checker.meaning.averages import Mean
 from lvsym.checker.meaning.cues import Sentence
 from lvsym.checker.meaning.reading import Unclear
 from lvsym.checker.meaning.scope import Scope
+from lvsym.checker.meaning.written import keys_in
 from lvsym.checker.passages import Display, Inline, Passage
 from lvsym.checker.syntax.statements import Statement, read_statements
 from lvsym.checker.syntax.tokens import Unreadable
@@ -65,13 +66,13 @@ def ordinary(display: Display, scope: Scope, fellows: Sequence[Passage] = ()) ->
             return excused, replace(after, mistakes=scope.mistakes)
     if finding.holds and scope.mentioned and not in_its_sentence(context).supposed:
         after = back_in_general(after, statements)
-    keys = keys_in(side for each in statements for side in each.sides)
-    judged, after = in_its_passage(finding, after, sentence, name, keys)
+    sides = [side for each in statements for side in each.sides]
+    judged, after = in_its_passage(finding, after, sentence, name, sides)
     return judged, after if judged is finding else replace(after, mistakes=scope.mistakes)
 
 
 def _excused(context: Context, statements: Sequence[Statement], failure: Finding) -> Finding | None:
-    keys = keys_in(side for each in statements for side in each.sides)
+    keys = keys_in([side for each in statements for side in each.sides])
     for key, definition in context.scope.definitions.items():
         if definition.is_special and key in keys:
             reason = f"it fails with the value that {definition.latex} has in a special case"

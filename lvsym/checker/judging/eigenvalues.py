@@ -24,6 +24,10 @@ from lvsym.model.core import Delay
 
 _LETTERS = ("lambda", "Lambda", "sigma", "s", "mu", "nu", "z", "r", "rho", "omega", "xi", "m")
 _EIGENVALUE = "eigenvalue"
+_CHARACTERISTIC = (
+    r"(?:characteristic (?:equation|polynomial)(?: (?:is|reads|becomes|then|thus|there|at|of|"
+    r"the|this|equilibrium|\$))*|eigenvalues (?:satisfy|solve|are the roots of))[ ,:]*$"
+)
 
 
 def judge_eigenvalues(
@@ -37,6 +41,7 @@ def judge_eigenvalues(
         is_another = all(written(side).subscript.isdigit() for side in sides[:2])
         return judge_eigenvalues(context, scope, shorter, times + is_another)
     r, values, finding = _judged(context, sides[1])
+    is_a_root = finding.holds
     if finding.holds and len(values) == 1 and not values[0].has(Decimal):
         times += _repeats(context, scope, r, written(sides[0]).key(), values[0])
         finding = _in_its_place(r, values[0], times) or finding
@@ -44,7 +49,7 @@ def judge_eigenvalues(
         return CONDITION, scope
     if not finding.holds and statement.relations[0] == "≈" and "digits" not in finding.reading:
         return undecided("it is not exact, and no approximation that is known gives it"), scope
-    if finding.verdict == "refuted":
+    if finding.verdict == "refuted" and not is_a_root:
         finding = _reconsidered(context, r, sides[1], finding)
     names = [written(item) for item in sides[0].parts("list")]
     keys = [w.key() for w in names]
@@ -57,6 +62,41 @@ def judge_eigenvalues(
                 key, Definition(known, latex=key, names=_EIGENVALUE, source=context.name)
             )
     return with_the_rest(context, scope, statement, finding)
+
+
+def wrong_characteristic(context: Context, scope: Scope, statement: Statement) -> Outcome | None:
+    """A characteristic equation is a condition on its root, but its coefficients are claims."""
+    model, sides = context.scope.model, statement.sides
+    if statement.relations != ("=",) or sides[1].key != "0" or not scope.has_model:
+        return None
+    if not context.sentence.leads_with(_CHARACTERISTIC) or model.layout or reduction(model).laws:
+        return None
+    try:
+        r, found = _against_the_polynomial(context, sides[0])
+        if found is None or found.verdict != "refuted":
+            return None
+        for k in range(1, len(r.choices["point"].options) if "point" in r.choices else 0):
+            other = _against_the_polynomial(context, sides[0], picks={"point": k})[1]
+            if other and other.holds:
+                return None
+    except Unclear:
+        return None
+    return found.read_as("the characteristic equation"), scope
+
+
+def _against_the_polynomial(
+    context: Context, side: Node, **fields: Any
+) -> tuple[Reading, Finding | None]:
+    r, (stated,) = context.evaluated([side], **fields)
+    if not is_scalar(stated) or len(r.unknown) != 1 or "jacobian" in r.met:
+        return r, None
+    (s,), matrix = r.unknown, _matrix(r)
+    if not (s.is_Symbol and stated.is_polynomial(s) and Poly(stated, s).degree() == matrix.rows):
+        return r, None
+    stated = stated.xreplace(dict(r.state or {}))
+    true = Poly(stated, s).LC() * (s * eye(matrix.rows) - matrix).det(method="berkowitz")
+    found = corrected(r, equal(r, true, stated), stated)
+    return r, replace(found, correct=found.correct and f"{found.correct} = 0")
 
 
 def _repeats(context: Context, scope: Scope, r: Reading, key: str, value: Expr) -> int:

@@ -16,6 +16,7 @@ from lvsym.checker.judging.corrections import corrected
 from lvsym.checker.judging.evolution import proof_in_time
 from lvsym.checker.judging.finding import Finding, gravest, undecided
 from lvsym.checker.judging.ground import Ground, ground_of, solved_for
+from lvsym.checker.judging.isolated import in_decimals
 from lvsym.checker.judging.rounding import exactly, is_rounded, rounded
 from lvsym.checker.judging.taylor import at_the_start, indices_of
 from lvsym.checker.judging.witnesses import at_a_state
@@ -125,6 +126,8 @@ def _at_rest_point(
 
 def _at_an_implicit_point(ground: Ground, left: Expr, right: Expr, point: RestPoint) -> Finding:
     """A witness chooses the coordinates, and solves the point's equations for parameters."""
+    if (left - right).has(Decimal) and (found := in_decimals(ground.model, point, left, right)):
+        return found
     resting = ground.assuming(*(Eq(e, 0, evaluate=False) for e in point.implicit))
     is_static = not (ground.leaves(left - right) or (left - right).has(Decimal, Mean))
     if is_static and (witness := at_a_state(resting, left, right)):
@@ -269,8 +272,13 @@ def _in_the_long_run(r: Reading, ground: Ground, left: Expr, right: Expr) -> Fin
             raise Unclear(f"the chain has no stationary law with every species present: {obstacle}")
         rule = long_run.limits(ground, gap)
         finding = _without_stars(r, ground, left.xreplace(rule), right.xreplace(rule))
-        return finding.read_as("in the limit of long times")
+        return finding.read_as("in the limit of long times", *_positive_starts(ground, gap))
     return _stationary(r, ground, left, right).read_as("under the stationary law")
+
+
+def _positive_starts(ground: Ground, e: Basic) -> list[str]:
+    moving = (each.args[0] for each in long_run.lasting(e) if isinstance(each, Later))
+    return [f"for {x}(0) > 0" for x in moving if not ground.start[x].is_number]
 
 
 def _stationary(r: Reading, ground: Ground, left: Expr, right: Expr) -> Finding:

@@ -2,7 +2,7 @@
 
 import contextlib
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import combinations
 from typing import NamedTuple
@@ -21,10 +21,11 @@ from lvsym.checker.meaning.cues import Sentence, has_cue
 from lvsym.checker.meaning.motion import Later
 from lvsym.checker.meaning.reading import Unclear, is_scalar
 from lvsym.checker.meaning.scope import Definition, Scope
-from lvsym.checker.meaning.written import written
+from lvsym.checker.meaning.written import keys_in
 from lvsym.checker.syntax.statements import Statement
 from lvsym.checker.syntax.tree import Node
 from lvsym.checker.verdict import Kind
+from lvsym.deterministic.rest_points import rest_points
 from lvsym.errors import LvsymError
 from lvsym.model.conservation import reduction
 from lvsym.model.core import TIME, Model
@@ -122,8 +123,11 @@ def excuses(context: Context, statements: Sequence[Statement], reading: str) -> 
             yield Excuse(words, f"% lvsym: assume {text}", supposing(scope, chosen))
     for case in _cases_in_words(model, sentence, sides):
         with contextlib.suppress(LvsymError):
+            special = supposing(scope, [case])
+            if "equilibrium" in reading and any(p.is_continuum for p in rest_points(special.model)):
+                continue
             words = f"if {in_symbols(case)}, which the sentence may mean"
-            yield Excuse(words, f"% lvsym: assume {in_symbols(case)}", supposing(scope, [case]))
+            yield Excuse(words, f"% lvsym: assume {in_symbols(case)}", special)
     stems = {name_parts(p.name)[0] for p in model.values}
     equations = [each for each in statements if each.relations[-1:] == ("=",)]
     is_bare = any(not each.sides[-1].letters & stems for each in equations)
@@ -147,14 +151,13 @@ def excuses(context: Context, statements: Sequence[Statement], reading: str) -> 
 
 def _away_from_the_edge(context: Context, left: Node) -> Iterator[Excuse]:
     """A general row leaves out the first states, above all those that have rows of their own."""
-    above = f"{context.sentence.previous} {context.sentence.before} {context.latex}"
     indices = sorted(left.letters & set("nmijk") - set(map(str, context.scope.model.parameters)))
     for first in range(1, 4) if len(indices) == 1 else ():
         latex = rf"{indices[0]} \ge {first}"
         with contextlib.suppress(Unclear, LvsymError):
             (statement,) = inline_statements(context.scope, latex)
             range_ = relations_of(replace(context, latex=latex), statement)
-            own = all(re.search(rf"_\{{?{k}\b[^=$]*=", above) for k in range(first))
+            own = all(S(k) in context.scope.rows for k in range(first))
             words, scope = f"for {indices[0]} >= {first}", supposing(context.scope, range_)
             yield Excuse(words, f"add ', {latex}'", scope, "proved" if own else "undecided")
 
@@ -174,13 +177,6 @@ def _for_large_numbers(model: Model) -> Model:
     return replace(model, jumps=tuple(replace(j, rate=leading(j.rate)) for j in model.jumps))
 
 
-def keys_in(sides: Iterable[Node]) -> set[str]:
-    """Return the names that are written. ``S_0`` does not hold the name ``S``."""
-    nodes = [node for side in sides for node in side.walk()]
-    stems = {id(node.args[0]) for node in nodes if node.kind == "sub" and node.args[1].key == "0"}
-    return {written(node).key() for node in nodes if id(node) not in stems}
-
-
 def _is_left_out(case: Basic, sides: Sequence[Node]) -> bool:
     """An equation for the case ``D = 0`` has no ``D``, and one for ``a = b`` has not both."""
     keys = {key.replace("_", "") for key in keys_in(sides)}
@@ -189,7 +185,7 @@ def _is_left_out(case: Basic, sides: Sequence[Node]) -> bool:
 
 def _cases_in_words(model: Model, sentence: Sentence, sides: Sequence[Node]) -> list[Basic]:
     if sentence.opens_with("qualified"):
-        return _simple_cases(model)
+        return [e for e in _simple_cases(model) if e.has(Later) or _is_left_out(e, sides)]
     if not has_cue(f"{sentence.heading} . {sentence.previous}", "restricting"):
         return []
     absent = [Eq(x, S.Zero, evaluate=False) for x in model.species if len(model.species) > 1]

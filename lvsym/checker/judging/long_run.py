@@ -8,6 +8,7 @@ from sympy import Add, Dummy, Expr, Mul, S, Sum, Symbol, gamma, hyper, hyperexpa
 
 from lvsym.algebra.function_field import FunctionField, TooLong, solve_linear
 from lvsym.algebra.normal_form import factored, vanishes
+from lvsym.algebra.sign import is_nonnegative, sign_of
 from lvsym.checker.judging.closed_forms import (
     derived,
     from_generating_function,
@@ -23,7 +24,7 @@ from lvsym.checker.meaning.reading import Unclear
 from lvsym.checker.meaning.states import span
 from lvsym.checker.meaning.sums import limiting_value
 from lvsym.model.conservation import reduction
-from lvsym.model.core import TIME, Model
+from lvsym.model.core import TIME, Delay, Model
 from lvsym.stochastic.generator import has_affine_rates
 
 Rule = dict[Expr, Expr]
@@ -53,12 +54,41 @@ def limits(ground: Ground, e: Expr) -> Rule:
     rule = {}
     for each in lasting(e):
         leaf = Mean(each.f) if isinstance(each, Mean) else each.args[0]
+        if (end := _attractor(ground, leaf)) is not None:
+            rule[each] = end
+            continue
         value = proved_solution(ground, leaf)
         value = derived(ground, leaf) if value is None else value
         if value is None:
             raise Unclear("no solution in time is known, from which to take the limit")
         rule[each] = limiting_value(value, TIME, oo, ground.known)
     return rule
+
+
+def _attractor(ground: Ground, leaf: Expr) -> Expr | None:
+    """Return ``L >= 0`` if ``x' = (x - L) g(x)`` with ``g < 0`` for all ``x > 0``, from ``x > 0``.
+
+    The limit is then ``L``, as the phase line shows. With a conserved total, ``x`` is the one
+    species that is left.
+    """
+    model = ground.model
+    if leaf not in model.species or model.kind == "map" or model.layout or not leaf.is_nonnegative:
+        return None
+    f = model.right_sides[model.species.index(leaf)].xreplace(eliminated(model, [leaf]))
+    if f.has(TIME, Delay, *(x for x in model.species if x != leaf)) or ground.start[leaf] == 0:
+        return None
+    present = Dummy(positive=True)
+    for factor in (leaf, *Mul.make_args(factored(f))):
+        if not factor.has(leaf) or (end := solved_for(factor.as_base_exp()[0], leaf)) is None:
+            continue
+        pull = factored(f / (leaf - end)).xreplace({leaf: present})
+        if (
+            is_nonnegative(end, ground.known)
+            and sign_of(pull, ground.known) == -1
+            and vanishes(f.xreplace({leaf: end}))
+        ):
+            return end
+    return None
 
 
 def stationary_moments(ground: Ground, e: Expr) -> tuple[Rule, Ground]:

@@ -17,6 +17,7 @@ from lvsym.checker.syntax.statements import Statement
 from lvsym.checker.syntax.tree import Node
 from lvsym.printing.notation import star
 
+_OTHER_LISTS = r"eigen|multiplier|gradient|vector|direction|\broots\b|deviation|perturbation"
 _NUMBERINGS = ("1", "2", "3", "+", "-", "±", "12")
 
 
@@ -76,7 +77,8 @@ def _heading(context: Context, sides: tuple[Node, ...]) -> _Heading | None:
     if len(sides) > 2 and (listed := _listed(context, sides[1])):
         return _Heading(listed, name.key, 2)
     is_usual = name.w.label == "*" or (name.w.stem == "E" and sentence.hints("equilibrium"))
-    if not (is_usual or sentence.says("equilibrium")):
+    is_its_subject = sentence.says("equilibrium") and not sentence.leads_with(_OTHER_LISTS)
+    if not (is_usual or is_its_subject):
         return None
     order = scope.order if len(scope.order) == size else scope.model.species
     return _Heading([_Coordinate(x) for x in order], name.key)

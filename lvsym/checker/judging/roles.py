@@ -112,7 +112,7 @@ def is_surely_a_claim(r: Reading, left: Any, right: Any, in_chain: bool) -> bool
     if r.sentence.leads_with("always") and moving_species(r.model, left - right):
         return True
     letters = [side.free_symbols - side.atoms(Decimal) for side in (left, right)]
-    dynamic = left.has(TIME) or right.has(TIME) or r.sentence.says("conserved")
+    dynamic = left.has(TIME, Later) or right.has(TIME) or r.sentence.says("conserved")
     return letters[0] == letters[1] or dynamic or r.sentence.says("identity")
 
 
@@ -122,6 +122,8 @@ def inequality_constrains(r: Reading, gap: Expr, in_chain: bool, is_refuted: boo
         return r.scope.next_is == "condition"
     if is_conditional(r.sentence):
         return True
+    if not r.met and not gap.free_symbols - gap.atoms(Decimal):
+        return False
     if "rate" in r.met:
         in_a_region = any(e.has(*r.model.species) for e in r.scope.assumptions)
         plain = all(e.is_Symbol or isinstance(e, Mean) for e in r.differentiated)

@@ -52,6 +52,12 @@ def slip(model: Model, true: Expr, written: Expr) -> str | None:
         return "a dropped term"
     if all(m not in right for m in changed):
         return "an extra term"
+    lost, new = ([m for m in changed if m not in other] for other in (wrong, right))
+    if len(lost) == len(new) and len(changed) == 2 * len(lost):
+        for ratio in (m / lost[0] for m in new):
+            is_constant = not ratio.has(Mean, TIME, *model.species)
+            if is_constant and all(wrong.get(m * ratio) == right[m] for m in lost):
+                return "a factor"
     ratios = {wrong.get(m, S.Zero) / right[m] if m in right else S.Zero for m in changed}
     return "a factor" if len(ratios) == 1 and ratios != {0} else None
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from lvsym.checker.judging import introductions
 from lvsym.checker.judging.chain import Outcome, judge_chain
 from lvsym.checker.judging.context import Context
-from lvsym.checker.judging.eigenvalues import judge_eigenvalues
+from lvsym.checker.judging.eigenvalues import judge_eigenvalues, wrong_characteristic
 from lvsym.checker.judging.finding import CONDITION, undecided
 from lvsym.checker.judging.points_given import judge_point
 from lvsym.checker.judging.relation import EQUALS
@@ -20,6 +20,7 @@ from lvsym.checker.syntax.tree import Node
 _FORMS = (
     judge_point,
     judge_eigenvalues,
+    wrong_characteristic,
     introductions.rate_equation,
     introductions.name_first,
     introductions.several_names,

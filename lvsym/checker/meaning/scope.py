@@ -81,6 +81,8 @@ class Scope:
     bars_are_means: bool = False
     #: The time to which dots and primes refer.
     clock: Expr = TIME
+    #: The states, given by number, for which the master equation has been written out.
+    rows: frozenset[Expr] = frozenset()
     solutions: tuple[Solution, ...] = ()
     mistakes: tuple[Mistake, ...] = ()
     #: What earlier sentences supposed. It proves nothing, but no witness may go against it.

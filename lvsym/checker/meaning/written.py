@@ -119,3 +119,10 @@ def model_names(model: Model) -> Mapping[str, Expr]:
         for cut in range(1, len(stem)):
             loose[f"{stem[:cut]}_{stem[cut:]}{below}"] = value
     return loose | exact
+
+
+def keys_in(sides: Sequence[Node]) -> set[str]:
+    """Return the names that are written. ``S_0`` does not hold the name ``S``."""
+    nodes = [node for side in sides for node in side.walk()]
+    stems = {id(node.args[0]) for node in nodes if node.kind == "sub" and node.args[1].key == "0"}
+    return {written(node).key() for node in nodes if id(node) not in stems}

@@ -85,7 +85,7 @@ def _without_remarks(
     kept: list[Token] = []
     remarks: list[str] = []
     unclosed = 0
-    for token in tokens:
+    for token in _with_limits_last(tokens, spelling):
         if token.kind != "TEXT":
             kept += [] if unclosed > 0 else [token]
             continue
@@ -104,6 +104,14 @@ def _without_remarks(
         if joint != "remark" and rest:
             kept += spelling.tokens(re.sub(r"\$|\\[()]", " ", rest), token.start)
     return kept, remarks
+
+
+def _with_limits_last(tokens: list[Token], spelling: Spelling) -> list[Token]:
+    """What stands over an arrow becomes a proviso, as if "as t -> oo" followed."""
+    kept = [token for token in tokens if token.kind != "LIMIT"]
+    for limit in (token for token in tokens if token.kind == "LIMIT"):
+        kept += [replace(limit, kind="TEXT", text="as"), *spelling.tokens(limit.text, limit.start)]
+    return kept
 
 
 def _joint_of(text: str) -> tuple[str, str]:

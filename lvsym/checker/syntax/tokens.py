@@ -251,7 +251,8 @@ class _Scanner:
         if name == "\\order":
             return [self.token("LETTER", "O"), *self.braced(self.argument(), "(")]
         if name == "\\xrightarrow":
-            return [self.token("REL", "→"), self.token("LIMIT", self.raw_argument()[0])]
+            text, start = self.raw_argument()
+            return [self.token("REL", "→"), replace(self.token("LIMIT", text), start=start)]
         if name not in ("\\dv", "\\pdv", "\\odv", "\\derivative"):
             raise self.fault("this brace closes nothing" if name == "}" else f"{name} is not known")
         head = self.token("FRAC", "")
