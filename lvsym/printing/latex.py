@@ -252,9 +252,12 @@ class Latex(LatexPrinter):
         where = r",\, ".join(f"{self._print(x)} = {self.exponent(a)}" for x, a in point)
         return rf"\left. {self.factor(f)} \right|_{{{where}}}"
 
+    def _print_OperatorName(self, name: Symbol) -> str:
+        return r"\det" if name.name == "det" else rf"\operatorname{{{escaped(name.name)}}}"
+
     def _print_Operator(self, expr: Operator) -> str:
         name, *operands = expr.args
-        head = r"\det" if name.name == "det" else rf"\operatorname{{{escaped(name.name)}}}"
+        head = self._print(name)
         if len(operands) == 1 and (operands[0].is_Symbol or isinstance(operands[0], AppliedUndef)):
             return f"{head} {self._print(operands[0])}"
         return head + _bracket(self._list(operands))

@@ -103,13 +103,21 @@ class At(Expr):
         return Expr.__new__(cls, f, Tuple(*(Tuple(*pair) for pair in point)))
 
 
+class OperatorName(Symbol):
+    """The ``d`` of ``dx``, which is no variable, and is not a death rate ``d``."""
+
+    @property
+    def free_symbols(self) -> set[Basic]:
+        return set()
+
+
 class Operator(Expr):
     """``Operator("tr", J)`` is an upright operator applied to its operands: ``tr J``, ``det J``."""
 
     is_commutative = True
 
     def __new__(cls, name: str | Symbol, *operands: Any) -> "Operator":
-        return Expr.__new__(cls, Symbol(str(name)), *map(S, operands))
+        return Expr.__new__(cls, OperatorName(str(name)), *map(S, operands))
 
 
 class Reaction(Basic):

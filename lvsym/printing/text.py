@@ -122,7 +122,8 @@ class Text(StrPrinter):
     def _print_Operator(self, expr: Operator) -> str:
         name, *operands = expr.args
         if len(operands) == 1 and operands[0].is_Symbol:
-            return f"{name} {self._print(operands[0])}"
+            gap = "" if name.name == "d" else " "  # 'd x' would be a product
+            return f"{name}{gap}{self._print(operands[0])}"
         return f"{name}({self._list(operands)})"
 
     def _print_Reaction(self, expr: Basic) -> str:

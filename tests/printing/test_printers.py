@@ -82,3 +82,9 @@ def test_a_long_quotient_is_broken_between_its_brackets():
     quotient = (c * H + rate * P + 1) * (c + H * P) / ((H - P) ** 2 + c * rate * H)
     lines = to_plain_text([Equation("", c, quotient)], MODEL, 50).splitlines()
     assert len(lines) > 1 and all(line.count("(") == line.count(")") for line in lines)
+
+
+def test_a_rate_named_d_is_not_the_d_of_a_differential():
+    model = lvsym.parse("-> n; a\nn -> ; d*n")
+    verdicts = lvsym.verify(lvsym.diffusion(model).latex(), model=model)
+    assert {each.verdict for each in verdicts} == {"definition", "approximation"}
