@@ -275,7 +275,7 @@ class _Field:
         return result
 
     def _split(self, e: Expr, freely: bool = False) -> list[tuple[Expr, int]]:
-        """Return factors with powers, all but at most one of them not negative unless ``freely``."""
+        """Return factors with powers, all but at most one not negative unless ``freely``."""
         constant, factors = self.factors(e)
         parts = [(S(p), k) for p, k in sympy.factorrat(abs(constant), limit=1000).items() if p != 1]
         rest = Quotient(self.one * (1 if constant > 0 else -1), self.one)
@@ -301,7 +301,8 @@ class _Field:
             images = [growing.get(g, g) for g in self.meanings]
             shifted = sympy.expand(
                 Add(*(
-                    _rational(c) * Mul(*(g ** int(k) for g, k in zip(images, ks[::-1], strict=False)))
+                    _rational(c)
+                    * Mul(*(g ** int(k) for g, k in zip(images, ks[::-1], strict=False)))
                     for ks, c in f.terms()
                 ))
             )  # fmt: skip

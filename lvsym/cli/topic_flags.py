@@ -20,7 +20,8 @@ def flag_of(name: str) -> str:
 
 def add_flags(parser: argparse.ArgumentParser, topic: Topic) -> None:
     """Add the topic's flags. One that the parser already has serves the topic too."""
-    group = parser.add_argument_group(topic.command, inspect.getdoc(topic.function))
+    about = (inspect.getdoc(topic.function) or "").replace("``", "'")
+    group = parser.add_argument_group(topic.command, about)
     for name, option in topic.options.items():
         if flag_of(name) in parser._option_string_actions:
             continue

@@ -42,7 +42,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "-o", "--output", metavar="FILE", help="write a .txt, .json or .html file instead"
     )
     parser.add_argument(
-        "--timeout", type=float, metavar="SECONDS", help="the time allowed for each equation"
+        "--timeout", type=float, metavar="SECONDS", help="for each equation (default: 20)"
     )
     parser.add_argument(
         "--lenient",

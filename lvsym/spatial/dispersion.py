@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
+from math import ceil, floor
 
 import numpy as np
 from sympy import Expr, Float, I, ImmutableMatrix, Rational, S, Symbol, Tuple, sqrt
@@ -83,16 +84,21 @@ def _bands(growth: Growth, q: np.ndarray) -> list[tuple[float, float]]:
     return list(pairwise([0.0, *low, np.inf]))[0 if grows[0] else 1 :: 2]
 
 
-def _allowed(model: Model, highest: float) -> np.ndarray | None:
-    """Return the ``q`` of each mode by its number, with ``nan`` for one that is not allowed."""
+def _allowed(model: Model, bands: list[tuple[float, float]]) -> list[range] | None:
+    """Return the numbers of the modes whose ``q`` lies in a band, as runs."""
     layout = model.layout
     if isinstance(layout, Colonies):
-        return numeric_modes(layout.graph)[0]
+        q = numeric_modes(layout.graph)[0]
+        inside = np.any([((low < q) | (low == 0)) & (q < high) for low, high in bands], axis=0)
+        return [range(m, m + 1) for m in np.flatnonzero(inside).tolist()]
     if layout.length is None or not layout.length.free_symbols <= model.values.keys():
         return None
     step = np.pi * (2 if layout.boundary == "periodic" else 1) / number(layout.length, model)
-    q = (step * np.arange(min(np.sqrt(highest) / step + 2, _MOST_MODES))) ** 2
-    return np.where((q == 0) & (layout.boundary == "fixed"), np.nan, q)
+    first = int(layout.boundary == "fixed")
+    return [
+        range(floor(low**0.5 / step) + 1 if low else first, ceil(high**0.5 / step))
+        for low, high in bands
+    ]
 
 
 def in_numbers(page: Page, waves: Dispersion, q: Symbol) -> None:
@@ -131,12 +137,12 @@ def in_numbers(page: Page, waves: Dispersion, q: Symbol) -> None:
 
 
 def _modes(page: Page, bands: list[tuple[float, float]]) -> None:
-    if (allowed := _allowed(page.model, bands[-1][1])) is None:
+    if (runs := _allowed(page.model, bands)) is None:
         return
-    inside = np.any(
-        [((low < allowed) | (low == 0)) & (allowed < high) for low, high in bands], axis=0
-    )
-    growing = np.flatnonzero(inside).tolist()
+    if sum(run.stop - run.start for run in runs if run) > _MOST_MODES:
+        page.say(f"Over {_MOST_MODES:,} of the allowed modes lie there, too many to list.")
+        return
+    growing = [m for run in runs for m in run]
     page.keep("unstable modes", Tuple(*growing))
     if not growing:
         page.say("None of the allowed modes lies there, so no pattern forms.")

@@ -75,6 +75,7 @@ def test_a_topic_that_runs_out_of_time_says_so_and_the_rest_go_on(command):
         (["derive", VGW, "ode", "-o", ""], "empty"),
         (["derive", VGW, "ode", "-o", "sheet.tex/"], "folder"),
         (["derive", VGW, "ode", "-o", "sheet.pdf", "--format", "json"], "PDF"),
+        (["plot", VGW, "time-series", "--runs", "100000", "-o", "runs.png"], "up to 1,000"),
         (["verify", __file__, "--set", "c=1"], "--model"),
         (["simulate", VGW, "--until", "1", "--set", "c=1e400"], "e+400"),
         (["deriv"], "Did you mean 'derive'"),

@@ -164,3 +164,17 @@ def test_among_several_implicit_states_the_numbers_follow_the_start():
     # At x = 2 the slope is 0.3 - 4/25.
     assert not low["bands"] and float(middle["growth"]) == pytest.approx(0.14)
     assert "several solutions" in " ".join(str(middle).split())
+
+
+@pytest.mark.parametrize("boundary", ["no-flux", "fixed", "periodic"])
+def test_a_long_interval_has_every_mode_of_the_band(boundary):
+    model = lvsym.load("schnakenberg")
+    result = lvsym.turing(model, length=2000, boundary=boundary)
+    ((low, high),) = np.array(result["bands"].args, dtype=float)
+    q = (np.arange(2000) * np.pi / (1000 if boundary == "periodic" else 2000)) ** 2
+    assert list(result["unstable modes"]) == np.flatnonzero((low < q) & (q < high)).tolist()
+
+
+def test_modes_too_many_to_list_are_not_taken_for_none():
+    result = lvsym.turing(lvsym.load("schnakenberg"), length=10**8)
+    assert "unstable modes" not in result and "no pattern" not in str(result)

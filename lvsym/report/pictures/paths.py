@@ -35,6 +35,7 @@ from lvsym.report.pictures.horizon import deterministic_path, random_horizon, ti
 from lvsym.stochastic.moments import moments
 
 _MOST_EVENTS = 300_000
+_MOST_RUNS_DRAWN = 1000
 _MOST_SPECIES_WITH_MOMENTS = 8
 _SECONDS_FOR_MOMENTS = 10
 
@@ -53,7 +54,9 @@ def time_series(
     model = with_numbers(model, notes)
     shown, times = _shown(model, species, notes), time_grid(model, until)
     path, random_runs, keys = deterministic_path(model, times), [], []
-    if whole_number("runs", runs, least=0) and model.kind == "jumps":
+    if whole_number("runs", runs, least=0) > _MOST_RUNS_DRAWN:
+        raise LvsymError(f"it draws up to {_MOST_RUNS_DRAWN:,} runs; 'ensemble' sums up more")
+    if runs and model.kind == "jumps":
         whole_number("seed", seed, least=0)
         try:
             random_runs = list(simulate(model, times, runs, seed, max_events=_MOST_EVENTS).counts)

@@ -117,7 +117,9 @@ def _modes(model: Model, end: float | None) -> Floats:
         if layout.length is None or layout.velocity:
             return np.empty(0)
         step = np.pi / number(layout.length, model) * (2 if layout.boundary == "periodic" else 1)
-        return step * np.arange(layout.boundary == "fixed", min(end // step + 1, _MOST_MODES))
+        if end / step > _MOST_MODES:  # they would fill the curve
+            return np.empty(0)
+        return step * np.arange(layout.boundary == "fixed", end // step + 1)
     if layout.graph.size > _MOST_MODES:
         raise NotApplicable(f"it finds the modes of up to {_MOST_MODES:,} colonies")
     laplacian = np.zeros((layout.graph.size,) * 2)
