@@ -241,3 +241,11 @@ def test_subscripts_efficiencies_and_unused_values_get_no_warning():
 def test_the_habits_of_other_notations_are_told_what_to_write(text, fix):
     with pytest.raises(LvsymError, match=fix):
         lvsym.parse(text)
+
+
+def test_births_at_the_total_conserve_it_in_an_ode_but_not_in_a_chain():
+    flow = "S' = mu*N - b*S*I - mu*S\nI' = b*S*I - mu*I\ntotal N = S + I\nS = 9; I = 1"
+    model = lvsym.parse(flow)
+    assert model.values[model["N"]] == 10
+    with pytest.raises(lvsym.LvsymError, match="does not conserve"):
+        lvsym.parse("-> S; mu*N\nS -> I; b*S*I\nS -> ; mu*S\nI -> ; mu*I\ntotal N = S + I")

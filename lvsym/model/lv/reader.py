@@ -187,7 +187,7 @@ def _with_total(model: Model, name: Symbol, total: Expr, statement: Statement) -
     steps = dict(zip(model.species, model.right_sides, strict=True))
     drift = total.xreplace(steps) - (total if model.kind == "map" else 0)
     changes = [sum(w * jump.change.get(x, 0) for x, w in weights.items()) for jump in model.jumps]
-    if any(changes) or (not model.jumps and expand(drift) != 0):
+    if any(changes) or (not model.jumps and expand(drift.xreplace({name: total})) != 0):
         fix = f"To name a sum that changes, write '{name} := {statement.text}'."
         raise statement.error("the model does not conserve this sum", fix)
     initial, values = dict(model.initial), dict(model.values)
