@@ -34,7 +34,7 @@ def items(texts: Iterable[str]) -> list[str]:
 
 def pairs(texts: Iterable[str], flag: str) -> dict[str, str]:
     """Read ``a=1,b=2``."""
-    found = {}
+    found: dict[str, str] = {}
     for item in items(texts):
         name, equals, value = item.partition("=")
         if not equals:

@@ -59,7 +59,8 @@ def equilibria(
     for number, point in numbered(model, main):
         when = bounded(point.positive_when, unknown, model)
         if point == main:
-            page.say(*heading(model, number, point), *_kind(point), ":")
+            no_values = point.implicit and set(point.values.values()) <= set(point.unknowns)
+            page.say(*heading(model, number, point), *_kind(point), "." if no_values else ":")
             show_values(page, point)
             _qualify(page, model, point, when, "")
         if number:

@@ -69,7 +69,7 @@ def fixed_points(
             if (roots := _multipliers(coefficients, facts(model, point))) is not None:
                 page.keep(f"multipliers_{number}", roots)
             studied.append((f"_{number}", point))
-        cells = *point.values.values(), point.positive_when, stable
+        cells = *point.values.values(), _feasible(point), stable
         rows.append((str(number), *map(_cell, cells)))
     page.say("These states are mapped to themselves:")
     page.table(("point", *model.species, "feasible", "stable"), rows)
@@ -122,6 +122,13 @@ def _multipliers(coefficients: Sequence[Expr], known: Sequence[Basic]) -> Tuple 
         gap = sqrt(side) * sqrt(oriented(side * spread, known))
         roots += [centre + gap, centre - gap]
     return Tuple(*roots)
+
+
+def _feasible(point: RestPoint) -> Basic | str:
+    """An implicit point exists only where its equation has a solution."""
+    if point.implicit and point.positive_when is S.true:
+        return "where a solution exists"
+    return point.positive_when
 
 
 def _cell(value: Basic | str) -> Basic | str:

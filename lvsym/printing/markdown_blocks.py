@@ -11,6 +11,8 @@ from lvsym.printing.model_blocks import model_blocks
 
 ROOM = 42.0
 _ENTITIES = {"&": "&amp;", "<": "&lt;", ">": "&gt;", "$": "<span>\\$</span>"}
+# After a backslash, a bracket would open a formula.
+_ENTITIES |= {"[": "&#91;", "]": "&#93;"}
 
 
 def markdown_escaped(text: str) -> str:

@@ -88,3 +88,9 @@ def test_a_corrupted_value_fails_the_check(name):
     result = fixed_points(lvsym.load("logistic-map"))
     wrong = result[name].negated if name == "stable" else result[name] * 2
     assert replace(result, named={**result, name: wrong}).check().failed
+
+
+def test_an_implicit_fixed_point_is_not_said_to_exist_always():
+    # r exp(-x) = 1 + x has no positive root for r <= 1.
+    page = str(lvsym.fixed_points(lvsym.parse("next x = r*x*exp(-x)/(1 + x)")))
+    assert page.count("always") == 1 and "where a solution exists" in page

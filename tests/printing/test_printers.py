@@ -7,6 +7,7 @@ import lvsym
 from lvsym.model.lv.expressions import read_expression
 from lvsym.printing.blocks import Equation
 from lvsym.printing.latex import escaped, to_latex
+from lvsym.printing.markdown_blocks import markdown_escaped
 from lvsym.printing.notation import Dot, Ordered, plain, star
 from lvsym.printing.text import Formula, to_text
 from lvsym.printing.text_blocks import to_plain_text
@@ -88,3 +89,7 @@ def test_a_rate_named_d_is_not_the_d_of_a_differential():
     model = lvsym.parse("-> n; a\nn -> ; d*n")
     verdicts = lvsym.verify(lvsym.diffusion(model).latex(), model=model)
     assert {each.verdict for each in verdicts} == {"definition", "approximation"}
+
+
+def test_brackets_in_markdown_prose_are_not_a_display():
+    assert lvsym.verify(f"# Notes\n\n{markdown_escaped('See Var[H].')}\n\n$$1 = 1$$")[0].line == 5
