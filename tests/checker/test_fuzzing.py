@@ -17,6 +17,9 @@ from lvsym.model.load import catalogue
 from lvsym.report.verdicts_html import verdicts_page
 from tests.checker.mutation import true_cases
 
+# Damage makes names that are nearly alike, and the reader rightly warns of them.
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
 MODEL_PIECES = [
     *"-> => ; := = ' ( ) ^ ** * / + - , : # . 0 1 2 -1 1/0 0^0 0,5 1e-3 1e999".split(),
     *"9^9^9^9 t x H λ ∅ →".split(),

@@ -56,7 +56,7 @@ _JOINTS = {
 }
 _SUBJECT = (
     r"\b(?:equilibri\w+|states?|points?|origin|coexistence|it|system|colonies|model|approach)\b|"
-    r"^\W*(?:\$|an?|the|hence|thus|then|is)?\W*$|\$\W*(?:is\W*)?$"
+    r"^\W*(?:\$|an?|the|hence|thus|then|is)?\W*$|\$\W*(?:is\W*)?$|\bthere is an? $"
 )
 _OTHER_SUBJECT = (
     r"\b(?:not|never|cycles?|orbits?|trace|determinant|discriminant|rates?|variance|moments?|law|"

@@ -20,7 +20,8 @@ def _commands(names: str) -> frozenset[str]:
 
 
 #: ``\frac\a\b`` takes each macro whole, so these get braces round a macro that is an argument.
-_ARGUMENTS = dict.fromkeys(_commands("frac dfrac tfrac cfrac binom dbinom tbinom dv pdv"), 2)
+_ARGUMENTS = dict.fromkeys(_commands("frac dfrac tfrac cfrac binom dbinom tbinom"), 2)
+_ARGUMENTS |= dict.fromkeys(_commands("dv pdv"), 1)
 _ARGUMENTS |= dict.fromkeys(
     _commands("sqrt dot ddot bar hat tilde overline widehat widetilde vec expval ev abs boxed"), 1
 )

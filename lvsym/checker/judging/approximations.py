@@ -101,6 +101,8 @@ def _by_closure(sides: Sides, name: str) -> Finding | None:
     own = max((sum(n) for e in subjects for n in _moments(r, e).values()), default=1)
     kept = max((k for mean, k in degrees.items() if right.has(mean) and k < highest), default=1)
     orders = [1] if name == "mean-field" else range(max(closure.least_order, kept), highest)
+    if name == "mean-field" and not subjects and kept > 1:
+        return None
     closed = None
     for order in sorted((k for k in orders if k >= own), key=lambda k: k != max(kept, 2)):
         rule = {

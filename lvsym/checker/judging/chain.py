@@ -81,6 +81,8 @@ def _learnt(scope: Scope, r: Reading, relation: Relation, finding: Finding) -> S
     states = [n for e in r.differentiated if isinstance(e, Mean) for n in e.states.values()]
     if len(states) == 1 and states[0].is_Integer:
         scope = replace(scope, rows=scope.rows | set(states))
+    if finding.holds and r.counts and "rate" in r.met:
+        scope = replace(scope, counts={**r.counts, **scope.counts})
     if finding.holds and r.solved:
         scope = replace(scope, solutions=(*scope.solutions, *r.solved))
     if not finding.holds and "rate" in r.met and r.sentence.says("another model"):

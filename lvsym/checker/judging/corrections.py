@@ -6,9 +6,12 @@ from typing import Any
 from sympy import Float, MatrixBase, Tuple
 
 from lvsym.checker.judging.finding import Finding
+from lvsym.checker.judging.ground import ground_of
 from lvsym.checker.judging.rounding import exactly
 from lvsym.checker.judging.slips import slip
 from lvsym.checker.judging.writer import LONGEST, Writer
+from lvsym.checker.meaning.averages import Mean, counts_in
+from lvsym.checker.meaning.motion import labels_states
 from lvsym.checker.meaning.operators import entrywise
 from lvsym.checker.meaning.reading import Reading, is_scalar
 
@@ -24,7 +27,10 @@ def corrected(r: Reading, finding: Finding, right: Any) -> Finding:
         wrong = [(exactly(a), exactly(b)) for a, b in pairs if a != b]
         kind = slip(r.model, *wrong[0]) if len(wrong) == 1 else None
         return replace(finding, correct=writer.doprint(entrywise(truth, writer.tidied)), slip=kind)
-    if truth.count_ops() > LONGEST:
+    if labels_states(truth):
+        truth = ground_of(r, [truth]).reduced(truth)
+    is_mixed = any(m.states and counts_in(m.f) - m.states.keys() for m in truth.atoms(Mean))
+    if truth.count_ops() > LONGEST or is_mixed:
         return finding
     if truth.has(Float):
         return replace(finding, correct=writer.doprint(truth))

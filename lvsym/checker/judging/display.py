@@ -75,7 +75,9 @@ def _excused(context: Context, statements: Sequence[Statement], failure: Finding
     keys = keys_in([side for each in statements for side in each.sides])
     for key, definition in context.scope.definitions.items():
         if definition.is_special and key in keys:
-            reason = f"it fails with the value that {definition.latex} has in a special case"
+            reason = (
+                f"it fails with the value given to {definition.latex}, which may be a special case"
+            )
             return undecided(reason, "define it in general, with :=")
     for excuse in excuses(context, statements, failure.reading):
         if (found := _judged(context.within(excuse.scope), statements)[0]).holds:
@@ -98,6 +100,9 @@ def _judged(plain: Context, statements: Sequence[Statement]) -> Outcome:
         claimed = hooks.claim(context.reading(rest[0].sides), rest) if scope.has_model else None
     except Unclear as error:
         claimed = undecided(error.cause, error.remedy)
+    is_formula = len(rest) == 1 and rest[0].relations == ("=",) and context.scope == scope
+    if claimed and is_formula and (own := _as_the_authors_own(context, rest[0], claimed)):
+        return own
     if claimed is not None:
         if context.scope.model != scope.model:
             new = (key for key in claimed.defines if key not in scope.definitions)
@@ -116,6 +121,22 @@ def _judged(plain: Context, statements: Sequence[Statement]) -> Outcome:
             scope = mentioning(context, scope, statement)
         findings.append(finding)
     return gravest(findings, last=("proved", "condition")), scope
+
+
+def _as_the_authors_own(context: Context, statement: Statement, claimed: Finding) -> Outcome | None:
+    """A formula that is not ours may be another convention, and is then what the name means."""
+    if claimed.verdict != "undecided":
+        return None
+    scope, (left, right) = context.scope, statement.sides
+    name = name_of(scope, left, [right])
+    if name is None or standing(context, name, left) != "free":
+        return None
+    finding, after = judge_statement(context, scope, replace(statement, relations=(":=",)))
+    if finding.verdict != "definition":
+        return None
+    if context.sentence.leads_with("redefining"):
+        return finding, after
+    return claimed, _for_its_case(replace(context, doubt=claimed.reason), scope, after)
 
 
 def _for_its_case(context: Context, before: Scope, after: Scope) -> Scope:

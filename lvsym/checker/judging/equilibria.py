@@ -63,6 +63,9 @@ def _given(context: Context, scope: Scope, r: Reading, given: Given) -> tuple[Fi
         own = _by_residual(model, given)
         if own and not any(_at(r, point, given).holds for point in equilibria(model)):
             findings = {own: proved("every rate of change vanishes there")}
+    against = (e for e in r.scope.assumptions if e.free_symbols <= given.keys())
+    if broken := [e for e in against if e.xreplace(given) is S.false]:
+        return undecided(f"the point does not obey {broken[0]}, which the sentence supposes"), scope
     fitting = tuple(point for point, finding in findings.items() if finding.holds)
     if not fitting:
         scope = replace(scope, points=scope.points if continues else (), given=frozenset(given))

@@ -33,6 +33,7 @@ from lvsym.model.names import name_parts
 from lvsym.printing.text import to_text
 
 _MOST_CASES = 16
+_AT_ANY_STATE = ("along the rate", "moment equation", "master equation", "equation of a")
 _PLACING = r"\b(?:on|along) (?:the |this )?(?:[\w$-]+ ){0,2}?[\w$-]* ?$|\($"
 _LARGE_NUMBERS = (
     r"\b(?:deterministic|mean[- ]field|macroscopic|mass[- ]action|rate equations?|thermodynamic|"
@@ -92,9 +93,8 @@ def _mentioned(context: Context, sides: Sequence[Node]) -> tuple[Basic, ...]:
 def excuses(context: Context, statements: Sequence[Statement], reading: str) -> Iterator[Excuse]:
     """Yield each setting in which a refuted display is to be tried, before it is called wrong."""
     scope, sentence, model = context.scope, context.sentence, context.scope.model
-    last = statements[-1].sides
-    is_a_value = len(last[0].letters - {"d", "t"}) == 1 and len(last) > 1
-    sides = last[1:] if is_a_value else last
+    claims = statements[-1:] if statements[-1].joint == "implies" else statements
+    sides = [side for each in claims for side in _formulas(each)]
     is_named = sentence.hints(_LARGE_NUMBERS)
     if (is_named or reading.startswith(("along the rate", "equilibrium"))) and (
         large := _for_large_numbers(model)
@@ -104,7 +104,7 @@ def excuses(context: Context, statements: Sequence[Statement], reading: str) -> 
         verdict: Kind = "approximation" if is_named else "undecided"
         yield Excuse(words, remedy, replace(scope, model=large, points=()), verdict)
     if reading.startswith(("master equation", "probability")) and not statements[-1].provisos:
-        yield from _away_from_the_edge(context, last[0])
+        yield from _away_from_the_edge(context, statements[-1].sides[0])
     if re.search(r"\\dot|'", context.latex) and scope.clock == TIME:
         for clock in _other_times(scope):
             words = f"with time measured by {clock.latex}"
@@ -122,6 +122,8 @@ def excuses(context: Context, statements: Sequence[Statement], reading: str) -> 
             words = f"if {text}, which the notes have mentioned"
             yield Excuse(words, f"% lvsym: assume {text}", supposing(scope, chosen))
     for case in _cases_in_words(model, sentence, sides):
+        if case.has(Later) and reading.startswith(_AT_ANY_STATE):
+            continue
         with contextlib.suppress(LvsymError):
             special = supposing(scope, [case])
             if "equilibrium" in reading and any(p.is_continuum for p in rest_points(special.model)):
@@ -147,6 +149,12 @@ def excuses(context: Context, statements: Sequence[Statement], reading: str) -> 
                     f"add 'total {p} = {sum_}' to the model",
                     replace(scope, model=totalled, points=()),
                 )
+
+
+def _formulas(statement: Statement) -> Sequence[Node]:
+    """Return the sides, less a first one that only says whose value or rate this is."""
+    is_a_name = len(statement.sides[0].letters - {"d", "t"}) == 1
+    return statement.sides[is_a_name and statement.relations[:1] == ("=",) :]
 
 
 def _away_from_the_edge(context: Context, left: Node) -> Iterator[Excuse]:

@@ -19,7 +19,7 @@ from lvsym.checker.meaning.scope import Mistake
 from lvsym.model.core import TIME
 
 _MISTAKES_TRIED = 4
-_DETERMINING = r"\b(?:satisf\w+|solv\w+|solutions? of|roots? of|determined by|found from)\b"
+_DETERMINING = r"\bquasi|\b(?:satisf\w+|solv\w+|solutions? of|roots? of|determined by|found from)\b"
 _AT_FIRST = r"(?:(?<!\$ )\bat (?:time )?\$ ?t ?= ?0 ?\$|\binitial(?:ly)?\b|at the start)[^$]{0,30}$"
 
 
@@ -37,7 +37,7 @@ def reconsidered(relation: Relation, r: Reading, finding: Finding) -> Finding:
     for other in _other_readings(relation, r):
         if not (found := other.relation.holding()):
             continue
-        if other.is_as_good and other.relation.resting and r.sentence.leads_with(_DETERMINING):
+        if other.is_as_good and other.relation.resting and r.sentence.opens_with(_DETERMINING):
             return CONDITION
         if other.is_as_good:
             return found.read_as(other.words)

@@ -28,7 +28,8 @@ SUPPOSING = (
     r"put(?:ting)?|let|case|fix\w*|choos\w+|from|at|while|unless|using|where|as long as)"
     r"(?: (?:that|we|have|take|set|the|a|an|all|any|every|now|also|special|case|values?|"
     r"parameters?|rates?|of|initial|conditions?|instance|example|simplicity|and|equal|critical|"
-    r"\$))*(?:[ ,:]|\$|and)*$"
+    r"\$))*(?:[ ,:]|\$|and)*$|"
+    r"\((?:i\.e\.|that is)?(?:[ ,$]|and)*$|^(?:if|when) [^$,;]*, ?$"
 )
 _FOLLOWING = (
     r"[ ,(]*(?:(?:which is )?valid |which holds |only )?"
@@ -36,12 +37,13 @@ _FOLLOWING = (
     r"(?: that| all| every| any| each)? (?:\$[^$]*\$(?:,? and|,)? ?)+"
 )
 _PLAINLY = r"\b(?:if|when|whenever|for|set|setting|put|putting|case|that)(?:[ ,$]|and)*$"
-_CONTRAST = r"\b(?:otherwise|whereas|while|but|in general|generally|however|instead)\b"
+_CONTRAST = r"\b(?:otherwise|whereas|while|but|in general|generally|however|instead(?![ ,:]*$))\b"
 #: It is denied, or it belongs to an equation just before it.
 _NOT_FOR_THE_DISPLAY = (
     r"(?:\b(?:except|not|never|without)|n't) [^,;]{0,24}$|"
     r"\b(?:since|because|as|that|recall|using) \$ (?:for|when|whenever|if|at)(?: all)?$"
 )
+_TENDING = r"\$([^$]{1,20}?)(?:→|\\(?:to|(?:long)?rightarrow|(?:down|up|se|ne)arrow)\b)"
 _RELATIONS = {"=": "==", "<": "<", ">": ">", "<=": "<=", ">=": ">=", "!=": "!="}
 
 
@@ -213,6 +215,9 @@ def in_its_sentence(context: Context) -> Context:
         relations, doubt = [e for e in relations if e not in stale] + found, doubt or reason
     if re.search(r"\\(?:ll|gg)\b", context.sentence.before):
         doubt = doubt or "the sentence supposes that something is very small"
+    tending = {re.sub(r"[\\{}_ ]", "", x) for x in re.findall(_TENDING, context.sentence.before)}
+    if tending & {p.name.replace("_", "") for p in context.scope.model.parameters}:
+        doubt = doubt or "the sentence takes a parameter to a limit"
     if context.sentence.opens_with("values"):
         given = set().union(*(e.free_symbols for e in relations))
         relations += [e for e in at_the_values(context.scope.model) if e.lhs not in given]
@@ -259,5 +264,7 @@ def _assuming(context: Context, relations: Sequence[Basic]) -> Context:
         scope = supposing(context.scope, relations)
     except LvsymError as error:
         return replace(context, doubt=str(error))
-    shown = (in_symbols(e) for e in relations if e.is_Relational and not e.has(Later))
+    shown = (
+        in_symbols(e) for e in relations if e.is_Relational and not e.has(Later) and e.lhs != e.rhs
+    )
     return replace(context, scope=scope, supposed=(*context.supposed, *shown))

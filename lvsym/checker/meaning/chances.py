@@ -227,7 +227,10 @@ def _indexed_species(r: Reading, indices: Sequence[Node]) -> Sequence[Symbol]:
         likely = sorted(model.species, key=lambda x: x.name != "I")
         options = {f"as the probability of a number of {x}": (x,) for x in likely}
         remedy = "define it, as in p_n(t) = \\Pr(X(t) = n)"
-        return r.choose("indices", options, guess=len(free) > 1, remedy=remedy)
+        taken = r.choose("indices", options, guess=len(free) > 1, remedy=remedy)
+        if indices[0].kind == "letter" and indices[0].text not in model_names(model):
+            r.counts[indices[0].text] = taken[0]
+        return taken
     if size not in (len(model.species), len(free)):
         raise Unclear(
             f"a probability has {size} indices, and the model {len(model.species)} species"
@@ -290,7 +293,8 @@ def _arguments_of(r: Reading, items: Sequence[Node]) -> list[str]:
             return [stem]
     if size == 2 and {"x", "y"} <= set(used):
         return ["x", "y"]
-    return [f"z_{k + 1}" for k in range(size)] if items else []
+    given = sum(item.key != "t" for item in items)
+    return [f"z_{k + 1}" for k in range(size)] if items and given >= size else []
 
 
 def spread(r: Reading, w: Written, squared: bool) -> Expr | None:

@@ -16,7 +16,8 @@ CUES = {
     r"candidate|abbreviat\w+|substitution|rescal\w+|new variables?|ansatz|shorthand|choose)\b",
     "aside": r"\b(?:where|with|here|in which)[ ,:]*$",
     "conditional": rf"\b(?:(?:if|when|whenever)(?! (?:we|one|you) {_STEPS})|iff|unless|provided|"
-    r"requir\w+|needs?|must|ha(?:s|ve) to|conditions?|criteri\w+|(?:as|so) long as|"
+    r"requir\w+|needs?|must|conditions?|criteri\w+|(?:as|so) long as|"
+    r"ha(?:s|ve) to (?:satisfy|obey|solve|hold|vanish|be|have|equal)|"
     r"suppos\w+|assum\w+|"
     r"set|setting|equat(?:e|ing)|impos\w+|demand\w*|null-?clines?|isoclines?|thresholds?|"
     r"occurs?|happens?|constraint|case|regime|region|bifurcation|critical|such that)\b",
@@ -34,7 +35,8 @@ CUES = {
     r"for (?:very )?(?:small|large)(?! (?:oscill|amplit|perturb|deviat|orbit|fluctu))|"
     r"(?:is|are) (?:very |still )?(?:small|large|rare|negligible)|early|initially,|"
     r"in the limit|special case|revers\w+ (?:of )?time|time[- ]revers\w+|backwards? in time|"
-    r"(?:by|in) (?:analogy|contrast)|unlike|compar(?:e|ison)|tempt\w+|naive\w*|wrong\w*|"
+    r"(?:by|in) (?:analogy|contrast)|unlike|"
+    r"compar(?:e (?:this |that |it )?(?:with|to)|ison)|tempt\w+|naive\w*|wrong\w*|"
     r"(?:^|for )an? (?:poisson|binomial|geometric|gaussian|normal|exponential)|"
     r"(?:not|n't) (?:true|correct|the case|hold)|false|mistake\w*|erroneous\w*|misprint\w*|"
     r"incorrect\w*|no (?:predators?|prey|deaths?|births?|immigration|competition))\b",

@@ -10,12 +10,14 @@ from sympy import Expr, MatrixBase, Symbol
 from lvsym.checker.meaning import chances
 from lvsym.checker.meaning.averages import Mean, count
 from lvsym.checker.meaning.motion import (
+    Later,
     at_rest,
     labels_states,
     moving_species,
     partial,
 )
 from lvsym.checker.meaning.operators import derivative, entrywise
+from lvsym.checker.meaning.points import unstarred
 from lvsym.checker.meaning.reading import Reading, Unclear
 from lvsym.checker.meaning.scope import Definition
 from lvsym.checker.meaning.timing import Found, is_known, moved, time_in, timed
@@ -171,6 +173,10 @@ def called(
     value, _ = timed(r, replace(w, primes=primes), value, None)
     if resting:
         value = at_rest(r.model, value, labels_states(value))
+    if any(x != v and x in r.model.parameters for x, v in rule.items()):
+        value = unstarred(r, value)
+        if value.has(Mean, Later):
+            raise Unclear(f"{d.latex} depends on its argument through the motion")
     value = value.xreplace(rule)
     if time is not None:
         value = moved(r, value, time)

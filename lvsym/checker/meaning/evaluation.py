@@ -311,6 +311,7 @@ class Evaluation(Reading):
             return moved(self, value, S.Zero)
         if {w.subscript, w.label} - {"", "pi", *REST_MARKS}:
             raise Unclear(f"the script of {self.source(w.node)} is not understood")
+        self.met |= {"star"} if value in self.model.species else set()
         return at_rest(self.model, value, labels_states(value))
 
     def _named(self, w: Written, rest: Sequence[Node]) -> tuple[Any, int]:
@@ -351,7 +352,8 @@ class Evaluation(Reading):
         else:
             value = self._atom(base)
         is_average = isinstance(value, Expr) and w.bracket("<")
-        call = arguments_after(rest) if is_average or w.dots else None
+        is_concentration = w.bracket("[") and value in self.model.species
+        call = arguments_after(rest) if is_average or is_concentration or w.dots else None
         value, call = timed(self, w, self._marked(w, value), call)
         return arithmetic.raised(self, value, w.powers + (call.powers if call else ())), 1 + bool(
             call

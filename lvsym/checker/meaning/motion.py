@@ -118,7 +118,7 @@ def started(e: Basic, start: Mapping[Symbol, Expr]) -> Basic:
     """Put the start into whatever is taken at time zero."""
     counts = {count(x): value for x, value in start.items()}
     rule = {mean: mean.f.xreplace(counts) for mean in e.atoms(Mean) if mean.time == 0}
-    rule |= {each: start[each.args[0]] for each in e.atoms(Later) if each.args[1] == 0}
+    rule |= {x: x.args[0].xreplace(start) for x in e.atoms(Later) if x.args[1] == 0}
     return e.xreplace(rule)
 
 

@@ -161,7 +161,9 @@ def implied_state(r: Reading, needs_equilibrium: bool = False) -> State:
     general, named, last = {x: x for x in model.species}, named_state(r), r.scope.linearised_at
     options: dict[str, State] = {}
     mentions = _mentions_species(r)
-    if named is not None:
+    if named == general:
+        options["at a general point, as the sentence says"] = general
+    elif named is not None:
         options["at the point that the sentence names"] = named
     elif last is not None and not mentions:
         options["at the point of the last Jacobian"] = last
@@ -196,8 +198,23 @@ def jacobian(r: Reading, size: int | None = None) -> ImmutableMatrix:
     whole = subsets[0] in (free, model.species)
     species = ordered_species(r, r.choose("species", options, guess=not whole))
     others = eliminated(model, species)
-    sides = dict(zip(model.species, model.right_sides, strict=True))
+    sides = dict(zip(model.species, _with_totals(r, bool(others)), strict=True))
     return ImmutableMatrix([[sides[x].xreplace(others).diff(y) for y in species] for x in species])
+
+
+def _with_totals(r: Reading, is_reduced: bool) -> Sequence[Expr]:
+    """The full Jacobian depends on whether a conserved total counts as a constant or as a sum."""
+    typed, totals = tuple(r.model.right_sides), r.model.totals
+    if is_reduced or not totals:
+        return typed
+    options = {
+        "with each total as a constant": tuple(
+            f.subs({s: n for n, s in totals.items()}) for f in typed
+        ),
+        "with the rates as the model has them": typed,
+        "with each total as a sum": tuple(f.xreplace(dict(totals)) for f in typed),
+    }
+    return r.choose("total", options, remedy="write the rates in the model as the notes have them")
 
 
 def eliminated(model: Model, kept: Sequence[Symbol]) -> dict[Symbol, Expr]:

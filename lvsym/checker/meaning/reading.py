@@ -99,6 +99,8 @@ class Reading(ABC):
     differentiated: list[Expr] = field(default_factory=list)
     indices: set[Basic] = field(default_factory=set)
     solved: list[Solution] = field(default_factory=list)
+    #: The species that each index of a probability was taken to count.
+    counts: dict[str, Symbol] = field(default_factory=dict)
     #: The short step in time, if the statement expands in one.
     step: Symbol | None = None
 

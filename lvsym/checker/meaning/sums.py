@@ -230,7 +230,8 @@ def limit_at(r: Reading, f: Expr, variable: Node, target: Node) -> Expr:
     hidden = {mean: Dummy() for mean in f.atoms(Mean) if not mean.has(x)}
     if f.xreplace(hidden).has(Mean):
         return f.xreplace({x: end})
-    value = limiting_value(f.xreplace(hidden), x, end, [*r.scope.assumptions, *r.domain], side)
+    known = [*r.model.assumptions, *r.scope.assumptions, *r.domain]
+    value = limiting_value(f.xreplace(hidden), x, end, known, side)
     return value.xreplace({dummy: mean for mean, dummy in hidden.items()})
 
 

@@ -314,7 +314,10 @@ class _Scanner:
             "and",
             "at",
         )
-        return Token("LETTER" if applied else "TEXT", word, start, end)
+        signs = ("=", "\\cdot", "\\times", "\\equiv", "+", "-", "/")
+        is_operand = self.peek() in signs or self.latex[:start].rstrip().endswith(signs)
+        is_acronym = word.isupper() and is_operand
+        return Token("LETTER" if applied or is_acronym else "TEXT", word, start, end)
 
     def text(self, first: int) -> list[Token]:
         content, _ = self.raw_argument()
