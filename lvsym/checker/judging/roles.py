@@ -79,6 +79,7 @@ def constrains(r: Reading, left: Any, right: Any, in_chain: bool) -> bool:
         plain = plain and r.sides[0].kind != "sum"
         resting = sentence.says("solving") or sentence.says("stationary")
         asserted = sentence.leads_with("asserting") and not sentence.hints("stationary")
+        asserted = asserted or sentence.leads_with("always")
         return not sentence.says("conserved") and (resting or (plain and not asserted))
     strangers = gap.free_symbols & r.unknown
     if (
@@ -127,7 +128,7 @@ def inequality_constrains(r: Reading, gap: Expr, in_chain: bool, is_refuted: boo
     if "rate" in r.met:
         in_a_region = any(e.has(*r.model.species) for e in r.scope.assumptions)
         plain = all(e.is_Symbol or isinstance(e, Mean) for e in r.differentiated)
-        return plain and not (in_a_region and is_refuted)
+        return plain and not ((in_a_region or r.sentence.leads_with("always")) and is_refuted)
     always = r.sentence.says("always")
     return not (
         always

@@ -228,8 +228,19 @@ def in_its_sentence(context: Context) -> Context:
 
 def under_provisos(context: Context, statement: Statement) -> Context:
     relations: list[Basic] = []
+    universal = [
+        p
+        for p in statement.provisos
+        if p.joint == "if" and not p.relations and p.sides[0].kind == "letter"
+    ]
+    if universal:
+        remarks = f"{context.sentence.remarks} for all"
+        context = replace(context, sentence=replace(context.sentence, remarks=remarks))
     try:
-        for proviso in (*statement.provisos, *_starts_in(statement)):
+        for proviso in (
+            *(p for p in statement.provisos if p not in universal),
+            *_starts_in(statement),
+        ):
             if proviso.relations != ("→",) and not (
                 proviso.relations == ("∈",) and "..." not in proviso.sides[-1].letters
             ):

@@ -250,9 +250,10 @@ class Evaluation(Reading):
                 break
             run += self._factor(rest[run:])[1]
         options = {"with the function of all the letters": run, "with that of the first": used}
-        if self.choose(f"reach {rest[0].start}", options) == used:
-            return first, used
-        return self._product(rest[:run]), run
+        if rest[run:-1] and rest[run].text == "/" and w.letter not in _OF_MATRICES:
+            options = {**options, "with the function of the whole quotient": run + 2}
+        run = self.choose(f"reach {rest[0].start}", options)
+        return (first, used) if run == used else (self._product(rest[:run]), run)
 
     def _applied(self, w: Written, arguments: Sequence[Any]) -> Any:
         if w.letter in _OF_MATRICES:
@@ -363,6 +364,8 @@ class Evaluation(Reading):
         if node.kind == "number":
             if len(node.text) > arithmetic.MOST_DIGITS:
                 raise Unclear("a number has too many digits")
+            if len(node.text) == 3 and node.text.isdigit() and node.text[0] == "0":
+                raise Unclear("a comma between thousands is not understood")
             return (
                 Decimal(node.text, positive=True)
                 if _is_decimal(node.text)

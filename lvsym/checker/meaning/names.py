@@ -291,7 +291,7 @@ def _unknown(r: Reading, w: Written, call: Written | None) -> Found:
         return function, None
     specified = {f.name: f.func for e in r.model.expressions for f in e.atoms(AppliedUndef)}
     items = call.base.items if call else ()
-    simple = len(items) == 1 and items[0].key in ("t", "0")
+    simple = len(items) == 1 and (items[0].key == "0" or items[0].kind == "letter")
     if call and (name in specified or len(items) > 1 or simple or w.stem in ("f", "g", "F")):
         if name in r.varying and len(items) == 1:
             r.met.add("calculus")
