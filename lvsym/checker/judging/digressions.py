@@ -19,13 +19,15 @@ from lvsym.checker.syntax.tree import Node
 _SCENE = (
     r"^\W*(?:(?:remark|example|note|aside|exercise|but|and|now|however|finally|also|that|recall|"
     r"for (?:example|instance))\W+)*"
-    r"(?:(?:with|for|in|under|on|at|during|near|once|given) (?!"
+    r"(?:(?:with|for|in|under|on|at|during|near|once|given|while|after|before|until) (?!"
     r"(?:the|this|these|that|those|our|its|each|every|all|any|both|either|some|general|particular|"
     r"terms|other words|fact|full|summary|short|total|turn|example|instance|later|brevity|"
     r"completeness|convenience|reference|addition|order|detail|time|average|rest|last|first|"
+    r"we|one|algebra|simplification|substitution|integration|rearrangement|cancellation|"
     r"\d+\.\d+|eqs?|equations?|section|figure|(?:\w+ing|an? (?:little|similar|bit))|"
     r"(?:[\w-]+ ){0,3}(?:form|terms|coexistence|notation|variables|units|"
-    r"components|coordinates|symbols|interval|scale|oscillations?|amplitudes?|perturbations?|deviations?|fluctuations|"
+    r"components|coordinates|symbols|interval|scale|"
+    r"oscillations?|amplitudes?|perturbations?|deviations?|fluctuations|"
     r"time|step|equilibri\w+|steady[- ]state|stationar\w+|fixed point|stability))\b|[$(\\])|"
     r"(?:if|when|whenever|suppose|imagine|had) (?:the |there |we |that )?(?:[a-z-]+ ){1,4}?"
     r"(?:no|not|never|cannot|only|stops?|ceases?|(?:is|are) (?!evaluated|substituted|written|"
@@ -38,12 +40,17 @@ _RECALLING = (
     r"homogeneous (?:equation|part|problem|solution)|contribut\w+|un[a-z]+ed (?:population|"
     r"stock|model|system|case)|in units of|offspring|condition(?:al|ed) on|"
     r"given (?:survival|non-?extinction)|more (?:realistic|general|detailed|complicated)|"
-    r"(?:on|along) (?:the|this|that) (?:[\w$-]+ ){0,2}-?(?:axis|line|diagonal|boundary|plane|"
-    r"\$-axis|"
-    r"edge|manifold|null-?cline|isocline|curve|separatrix)|"
+    r"(?:on|along) (?:the|this|that) (?:[\w$-]+ ){0,2}(?:\$?-)?(?:axis|line|diagonal|boundary|"
+    r"plane|edge|manifold|null-?cline|isocline|curve|separatrix)|"
     r"at the (?:half-life|peak|maximum|minimum|infle\w+|moment|instant)|"
     r"(?:start\w*|begin\w*|initially) (?:from |with |at )?(?:\d+|two|three|four|five|ten|twenty|"
     r"fifty|(?:a |one )?hundred|(?:an )?empty))\b"
+)
+#: The words with which an equation that was given already is put in another form.
+_REWRITING = (
+    r"\b(?:factor|rewrit|writ|substitut|eliminat|simplif|expand|collect|insert|rearrang|equivalent|"
+    r"divid|multipl|combin|comput|evaluat|differentiat|sum|group|cancel|plug|terms|using|use|"
+    r"form\b|hence|thus|therefore|becomes|reduces|find|obtain|get\b|read|again|explicit|obeys)"
 )
 _NEARBY = r"\b(?:near|close to)\b"
 _A_VALUE = (
@@ -58,6 +65,8 @@ _NO_TITLES = frozenset(
     """the this that our a an its of to same full whole above present stochastic deterministic
     markov jump linearised linearized scaled rescaled dimensionless reduced and""".split()
 )
+#: How the readings begin of the equations that give a rate of change at any state.
+RATES = ("along the rate", "moment equation", "master equation", "equation of a")
 _SLIPS_OF_THE_PEN = ("a sign", "a shifted index", "the mean of a product")
 _REMEDY = "state the case, as in '% lvsym: assume c = 0', or add '% lvsym: claim'"
 
@@ -81,6 +90,14 @@ def _why_elsewhere(finding: Finding, scope: Scope, sentence: Sentence) -> str:
     if scope.titles is not None and _titles(sentence.before) - scope.titles - own:
         return "the sentence calls a model by a new name"
     return scope.digression
+
+
+def _why_restated(scope: Scope, sentence: Sentence, sides: Sequence[Node]) -> str:
+    """An author who has given a rate rightly gives it again to rewrite it, or for another case."""
+    is_explained = len(sentence.near.split()) < 4 or sentence.opens_with(_REWRITING)
+    if sides[0].key not in scope.stated or is_explained:
+        return ""
+    return "the notes have given this rate rightly, so the sentence may be about another case"
 
 
 def _why_rescaled(finding: Finding, scope: Scope, sentence: Sentence, sides: Sequence[Node]) -> str:
@@ -111,6 +128,8 @@ def in_its_passage(
     """A digression lasts until an equation holds in the model again, or the section ends."""
     if finding.holds and _rests_on_the_model(finding):
         titles = _titles(sentence.before, sentence.previous, sentence.heading)
+        if finding.reading.startswith(RATES) and len(sides) == 2:
+            scope = replace(scope, stated=scope.stated | {sides[0].key})
         return finding, replace(scope, digression="", titles=titles | (scope.titles or set()))
     has_left = f"{name} seems to have left the model, and nothing since has held in it"
     if finding.verdict == "undecided" and finding.remedy == _REMEDY:
@@ -119,10 +138,12 @@ def in_its_passage(
         return finding, scope
     if (finding.slip or "").startswith(_SLIPS_OF_THE_PEN):
         return finding, scope
-    if not (
-        doubt := _why_elsewhere(finding, scope, sentence)
+    doubt = (
+        _why_elsewhere(finding, scope, sentence)
         or _why_rescaled(finding, scope, sentence, sides)
-    ):
+        or _why_restated(scope, sentence, sides)
+    )
+    if not doubt:
         return finding, scope
     return elsewhere(doubt), replace(scope, digression=scope.digression or has_left)
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from sympy import Add, Basic, Eq, Expr, S, Tuple
 
 from lvsym.checker.judging.context import Context
+from lvsym.checker.judging.digressions import RATES
 from lvsym.checker.judging.suppositions import (
     at_the_values,
     in_symbols,
@@ -33,7 +34,6 @@ from lvsym.model.names import name_parts
 from lvsym.printing.text import to_text
 
 _MOST_CASES = 16
-_AT_ANY_STATE = ("along the rate", "moment equation", "master equation", "equation of a")
 _PLACING = r"\b(?:on|along) (?:the |this )?(?:[\w$-]+ ){0,2}?[\w$-]* ?$|\($"
 _LARGE_NUMBERS = (
     r"\b(?:deterministic|mean[- ]field|macroscopic|mass[- ]action|rate equations?|thermodynamic|"
@@ -122,7 +122,7 @@ def excuses(context: Context, statements: Sequence[Statement], reading: str) -> 
             words = f"if {text}, which the notes have mentioned"
             yield Excuse(words, f"% lvsym: assume {text}", supposing(scope, chosen))
     for case in _cases_in_words(model, sentence, sides):
-        if case.has(Later) and reading.startswith(_AT_ANY_STATE):
+        if case.has(Later) and reading.startswith(RATES):
             continue
         with contextlib.suppress(LvsymError):
             special = supposing(scope, [case])

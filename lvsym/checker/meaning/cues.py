@@ -73,6 +73,7 @@ CUES = {
     "asserting": r"\b(?:we (?:find|obtain|get|have|see)|obeys|shows? that|it follows)\b",
     "qualified": r"\b(?:(?:if|when|whenever) (?!\$|we |one |and only|[:,]| *$)|"
     r"for (?:an?|one|equal|zero)\b|case\b|"
+    r"(?:each|per) (?:founder|ancestor|lineage)|"
     r"pure\b|critical (?:process|branching|population)|single\b|one (?:individual|ancestor|cell)|"
     r"alone\b|equal rates|rates (?:are equal|balance|coincide)|switch\w* off|removed?\b)",
     "restricting": r"\b(?:case|pure|single|alone|only|no|without|absen\w+|neglect\w*|ignor\w+|"

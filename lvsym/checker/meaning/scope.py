@@ -93,6 +93,8 @@ class Scope:
     #: Why the notes may have left the model for now, and the names by which they have called it.
     digression: str = ""
     titles: frozenset[str] | None = None
+    #: The left sides of the rate equations that were right.
+    stated: frozenset[str] = frozenset()
     #: The equalities that this section has mentioned, in whatever words, each with its sentence.
     mentioned: tuple[tuple[Basic, int], ...] = ()
     heading: str = ""
