@@ -110,11 +110,10 @@ def _why_rescaled(finding: Finding, scope: Scope, sentence: Sentence, sides: Seq
     if sentence.opens_with(_RESCALING):
         return "the letters may have been rescaled"
     rates = {name for name, x in model_names(scope.model).items() if x not in scope.model.species}
-    is_bare = (
-        scope.model.parameters
-        and (sentence.before or sentence.previous)
-        and not keys & rates - {"t"}
-    )
+    has_words = has_cue(f"{sentence.previous} {sentence.before}", "[a-z]")
+    is_own_rate = len(sides[0].letters & set(map(str, scope.model.species))) == 1
+    is_whole = is_own_rate and finding.slip != "a dropped term"
+    is_bare = scope.model.parameters and has_words and is_whole and not keys & rates - {"t"}
     return "it has none of the parameters, and may be an example" if is_bare else ""
 
 
