@@ -25,6 +25,7 @@ from lvsym.checker.verdict import Verdict
 from lvsym.errors import LvsymError, OutOfTime
 from lvsym.model.core import Model
 from lvsym.model.load import load
+from lvsym.numeric.progress import progress
 from lvsym.printing.latex import to_latex
 
 
@@ -56,15 +57,17 @@ def verify(
     verdicts = Verdicts()
     finding: Finding | None
     outcomes = each_within(timeout, [partial(walk.step, k) for k in range(len(walk.passages))])
-    for passage, outcome in zip(walk.passages, outcomes, strict=True):
-        if isinstance(outcome, Exception):
-            finding = _failed(passage, outcome)
-            walk.pass_over(passage)
-        else:
-            finding, changes = outcome
-            walk.scope = replace(walk.scope, **changes)
-        if finding is not None and isinstance(passage, Display):
-            verdicts.append(_verdict(passage, finding))
+    with progress("Judging", len(walk.passages)) as advance:
+        for passage, outcome in zip(walk.passages, outcomes, strict=True):
+            if isinstance(outcome, Exception):
+                finding = _failed(passage, outcome)
+                walk.pass_over(passage)
+            else:
+                finding, changes = outcome
+                walk.scope = replace(walk.scope, **changes)
+            if finding is not None and isinstance(passage, Display):
+                verdicts.append(_verdict(passage, finding))
+            advance(1)
     return verdicts
 
 

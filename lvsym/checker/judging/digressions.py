@@ -137,14 +137,12 @@ def in_its_passage(
         return finding, scope
     if (finding.slip or "").startswith(_SLIPS_OF_THE_PEN):
         return finding, scope
-    doubt = (
-        _why_elsewhere(finding, scope, sentence)
-        or _why_rescaled(finding, scope, sentence, sides)
-        or _why_restated(scope, sentence, sides)
-    )
-    if not doubt:
-        return finding, scope
-    return elsewhere(doubt), replace(scope, digression=scope.digression or has_left)
+    doubt = _why_elsewhere(finding, scope, sentence)
+    if doubt := doubt or _why_rescaled(finding, scope, sentence, sides):
+        return elsewhere(doubt), replace(scope, digression=scope.digression or has_left)
+    # With no cue in the words this may well be a slip, which must not excuse the next ones.
+    doubt = _why_restated(scope, sentence, sides)
+    return elsewhere(doubt) if doubt else finding, scope
 
 
 def elsewhere(doubt: str) -> Finding:
