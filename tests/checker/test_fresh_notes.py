@@ -23,8 +23,9 @@ def compared(folder):
 
 
 @pytest.mark.slow
-def test_no_verdict_is_wrong_and_nine_in_ten_are_decided():
+def test_no_verdict_is_wrong_and_nearly_all_are_decided():
     rows = [row for folder in FOLDERS for row in compared(folder)]
-    assert [row for row in rows if row[1] not in [*row[2], "undecided"]] == []
-    decidable = [verdict for _, verdict, kinds in rows if "undecided" not in kinds]
-    assert decidable.count("undecided") <= len(decidable) / 10
+    # A formula that is taken for a definition is not judged, and so counts as not decided.
+    assert [row for row in rows if row[1] not in [*row[2], "undecided", "definition"]] == []
+    met = [verdict in kinds for _, verdict, kinds in rows if "undecided" not in kinds]
+    assert sum(met) >= 0.95 * len(met)

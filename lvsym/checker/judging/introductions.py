@@ -54,6 +54,9 @@ def name_first(context: Context, scope: Scope, statement: Statement) -> Outcome 
         return None
     if status == "defined" and sign != ":=":
         return _restated(context, scope, statement, name)
+    if status == "free" and (twin := _twin(context, scope, statement, name)):
+        scope = definitions.defined(context, scope, twin, statement.sides[2])
+        context = context.within(scope)
     is_open = status == "free" and sign != ":="
     if is_open and (quantity := hooks.quantity(context.reading(statement.sides), left)):
         return _quantity(context, scope, statement, name, lambda _: quantity)
@@ -83,6 +86,19 @@ def name_first(context: Context, scope: Scope, statement: Statement) -> Outcome 
         remedy = f"define it, or add '% lvsym: let {name.key} = ...'"
         return undecided(f"unknown symbol {name.key}", remedy), name.forgotten(scope)
     return _defining(context, scope, statement, name, r, value)
+
+
+def _twin(context: Context, scope: Scope, statement: Statement, name: Name) -> Name | None:
+    """Return the second name of ``b_n = d_n = ...``, which defines both."""
+    if statement.relations != ("=", "=") or not name.indices or context.scope != scope:
+        return None
+    twin = name_of(scope, statement.sides[1], statement.sides[2:])
+    is_alike = twin is not None and twin.indices == name.indices and twin.key != name.key
+    return (
+        twin
+        if twin and is_alike and standing(context, twin, statement.sides[1]) == "free"
+        else None
+    )
 
 
 def _defining(

@@ -17,6 +17,7 @@ _CONSEQUENCE = (
     r"\$|\b(?:then|gives?|giving|yields?|we (?:get|find|obtain|have|see)|leads?|becomes?|reduces?|"
     r"shows?|follows|implies|so(?! long| that)|hence|obtains?|reads?|is|are)\b"
 )
+_RESTING = r"\b(?:quasi|pseudo|steady[- ]state|null-?cline)"
 
 
 def is_conditional(sentence: Sentence) -> bool:
@@ -51,6 +52,12 @@ def _is_solved_for_the_time(r: Reading, left: Expr, right: Expr) -> bool:
     if r.met & DERIVED or r.sentence.says("identity"):
         return False
     return left == TIME or right.is_number or r.sentence.leads_with("solving")
+
+
+def _is_at_rest(r: Reading, left: Expr, right: Expr) -> bool:
+    """One species in terms of the others, where the notes speak of a (quasi-)steady state."""
+    is_solved = left in r.model.species and moving_species(r.model, right) and not right.has(TIME)
+    return bool(is_solved) and "rate" not in r.met and r.sentence.hints(_RESTING)
 
 
 def constrains(r: Reading, left: Any, right: Any, in_chain: bool) -> bool:
@@ -95,6 +102,8 @@ def constrains(r: Reading, left: Any, right: Any, in_chain: bool) -> bool:
         return False
     if isinstance(left, Later):
         return left.args[1] == 0
+    if _is_at_rest(r, left, right):
+        return True
     if r.met & DERIVED or sentence.says("identity") or in_chain:
         return False
     lone = any(side.is_Symbol and not isinstance(side, Decimal) for side in (left, right))

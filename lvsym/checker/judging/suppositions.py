@@ -25,7 +25,8 @@ from lvsym.model.core import TIME, Model
 #: Words that make the mathematics after them a supposition, with any that came between.
 SUPPOSING = (
     r"\b(?:if|when|whenever|for|assum\w+|suppos\w+|provided|with|given|set|setting|tak(?:e|ing)|"
-    r"put(?:ting)?|let|case|fix\w*|choos\w+|from|at|while|unless|using|where|as long as)"
+    r"put(?:ting)?|let|case|fix\w*|choos\w+|from|at|while|unless|using|where|as long as|"
+    r"plug\w* in|values)"
     r"(?: (?:that|we|have|take|set|the|a|an|all|any|every|now|also|special|case|values?|"
     r"parameters?|rates?|of|initial|conditions?|instance|example|simplicity|and|equal|critical|"
     r"\$))*(?:[ ,:]|\$|and)*$|"

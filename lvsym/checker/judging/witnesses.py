@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
 from typing import NamedTuple
 
-from sympy import Abs, Add, Basic, Derivative, Dummy, Expr, Lambda, Symbol
+from sympy import Abs, Add, Basic, Derivative, Dummy, Expr, Lambda, Pow, Symbol, log
 from sympy.core.function import AppliedUndef
 
 from lvsym.algebra.balls import NoValue, is_nonzero_at, sign_at, value_text
@@ -86,7 +86,7 @@ def differ(left: Expr, right: Expr, point: Point) -> bool:
     """Whether the sides certainly differ, by more than the rounding of any decimals."""
     gap = left - right
     exact = {d: d.value for d in gap.atoms(Decimal)}
-    if not is_nonzero_at(gap, point | exact):
+    if not is_nonzero_at(gap, point | exact) or _is_on_a_cut(gap, point | exact):
         return False
     if exact and sign_at(Abs(gap, evaluate=False) - _slack(gap, exact), point | exact) != 1:
         return False
@@ -95,6 +95,16 @@ def differ(left: Expr, right: Expr, point: Point) -> bool:
     except NoValue:
         return False
     return True
+
+
+def _is_on_a_cut(e: Expr, point: Point) -> bool:
+    """A power or a logarithm of a negative number has a branch that the author did not choose.
+
+    Square roots are left in, since complex eigenvalues are written with them.
+    """
+    powers = (p for p in e.atoms(Pow) if not (2 * p.exp).is_Integer)
+    bases = [p.base for p in powers if not p.exp.xreplace(point).is_Integer]
+    return any(sign_at(x, point) == -1 for x in (*bases, *(f.args[0] for f in e.atoms(log))))
 
 
 def _slack(gap: Expr, decimals: Iterable[Decimal]) -> Expr:
