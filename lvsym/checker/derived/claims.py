@@ -2,8 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
-from sympy import Float, S
+from sympy import Expr, Float, S, Symbol
 
 from lvsym.checker.derived.answering import chosen, held
 from lvsym.checker.derived.characteristic import equation_for_roots
@@ -36,8 +37,25 @@ def named_quantity(r: Evaluation, left: Node) -> Quantity | None:
         raise Unclear(f"it may be {answer.values[0].name}, but has a symbol that is not known")
     stated = answer.understood(q.stated)
     value = chosen(q, answer, stated)
+    _sizes_put_in(q, value, stated)
     true = q.stated if value.value == stated else value.value
     return Quantity(value.name, true, value.facts, value.approximation)
+
+
+def _sizes_put_in(q: Question, value: Value, stated: Any) -> dict[Symbol, Expr]:
+    """Return the counts that the stated formula has as letters and the derived one has not.
+
+    A topic that lists the states takes the model's numbers for them, so agreement there neither
+    proves nor refutes the general formula.
+    """
+    counts = (p for p in q.model.values if p.is_integer)
+    sizes = {p: q.model.values[p] for p in counts if stated.has(p) and not value.value.has(p)}
+    agrees = sizes and held(q, value, stated.xreplace(sizes)).holds
+    if agrees and not held(q, value, stated).holds:
+        given = ", ".join(f"{p} = {size}" for p, size in sizes.items())
+        cause = f"it holds for {given}, and the exact value is known for no other numbers"
+        raise Unclear(cause, f"% lvsym: assume {given}")
+    return sizes
 
 
 def _named(q: Question) -> Answer | None:
@@ -154,10 +172,12 @@ def _side(q: Question, answer: Answer, side: Node, is_approximate: bool) -> tupl
     if is_loose and not answer.values[0].approximation:
         answer = answer._replace(doubt=answer.doubt or "it is written as an approximation")
     value = chosen(q, answer, stated)
+    sizes = _sizes_put_in(q, value, stated)
     if value.value.has(Float):
-        found = held(q, value, stated)
+        found = held(q, value, stated.xreplace(sizes))
     else:
-        found = compared(r, value.value, stated, value.facts)
+        found = compared(r, value.value, stated.xreplace(sizes), value.facts)
+    found = found.read_as(*(f"for {p} = {size}" for p, size in sizes.items()))
     if found.holds and (value.approximation or is_loose):
         found = replace(found, verdict="approximation")
     if found.verdict == "refuted" and found.correct is None and not stated.has(Decimal):

@@ -75,7 +75,9 @@ def _learnt(scope: Scope, r: Reading, relation: Relation, finding: Finding) -> S
         scope = scope if key in scope.definitions else scope.defining(key, usual)
     if "barred mean" in r.met:
         scope = replace(scope, bars_are_means=True)
-    shown = any(node.kind == "matrix" for side in r.sides for node in side.walk())
+    shown = [len(node.args) for side in r.sides for node in side.walk() if node.kind == "matrix"]
+    if "jacobian" in r.met and len(set(shown)) == 1:
+        scope = replace(scope, jacobian_size=shown[0])
     if "jacobian" in r.met and (shown or r.linearised_at):
         scope = replace(scope, linearised_at=r.linearised_at, matrix=None)
     states = [n for e in r.differentiated if isinstance(e, Mean) for n in e.states.values()]

@@ -76,7 +76,8 @@ CUES = {
     r"(?:each|per) (?:founder|ancestor|lineage)|"
     r"pure\b|critical (?:process|branching|population)|single\b|one (?:individual|ancestor|cell)|"
     r"alone\b|equal rates|rates (?:are equal|balance|coincide)|switch\w* off|removed?\b)",
-    "restricting": r"\b(?:case|pure|single|alone|only|no|without|absen\w+|neglect\w*|ignor\w+|"
+    "restricting": r"\b(?:case|pure|single|alone|(?<!need )(?<!the )only|no|without|absen\w+|"
+    r"neglect\w*|ignor\w+|"
     r"equal|critical|(?:switch|turn|shut)\w* off|remov\w+|stop\w*|closed|suppos\w+)\b",
     "renaming": r"\b(?:drop|omitt?|suppress|remov)\w* (?:the |all )?(?:tildes?|bars?|hats?|primes?|"
     r"stars?|asterisks?)",

@@ -189,7 +189,8 @@ def jacobian(r: Reading, size: int | None = None) -> ImmutableMatrix:
     r.met.add("jacobian")
     shown = {len(node.args) for side in r.sides for node in side.walk() if node.kind == "matrix"}
     size = size or (shown.pop() if len(shown) == 1 else None)
-    free = reduction(model).free
+    free, last = reduction(model).free, r.scope.jacobian_size
+    size = size or (last if last and last < len(free) else None)
     subsets = [free, model.species] if size is None else [free, *combinations(model.species, size)]
     subsets = [s for s in subsets if size in (None, len(s))][:_MOST_ARRANGEMENTS]
     if not subsets:

@@ -75,6 +75,8 @@ class Scope:
     #: The state at which the Jacobian was last displayed, and the last matrix that was defined.
     linearised_at: Mapping[Symbol, Expr] | None = None
     matrix: Any = None
+    #: The rows of the Jacobian that was last displayed, which may be of some species only.
+    jacobian_size: int | None = None
     #: Letters that stand for the count of a species, such as ``n`` in ``P(X = n)``.
     counts: Mapping[str, Symbol] = field(default_factory=dict)
     #: Whether a bar on a species has been used for its mean.
