@@ -4,7 +4,6 @@ from collections.abc import Callable, Mapping
 from functools import lru_cache
 
 from sympy import Add, Basic, Derivative, Expr, Function, Mul, S, Symbol, log, oo
-from sympy.core.function import AppliedUndef
 
 from lvsym.checker.meaning.averages import Mean, average, count, generated
 from lvsym.model.core import TIME, Delay, Model
@@ -152,7 +151,3 @@ def moving_species(model: Model, e: Basic) -> set[Symbol]:
     """Return the species that an expression holds at the running time."""
     fixed = dict.fromkeys(e.atoms(Later), S.Pi)
     return e.xreplace(fixed).free_symbols & set(model.species)
-
-
-def has_unspecified_function(e: Basic) -> bool:
-    return bool(e.atoms(AppliedUndef))
