@@ -46,6 +46,8 @@ class Display:
     #: The sentence before its own, and the heading of its section.
     previous: str = ""
     heading: str = ""
+    #: The last few sentences before its own, back to the last display or heading.
+    prose: str = ""
     #: Why the reader could not deliver it whole, such as a macro that expands without end.
     fault: str = ""
 

@@ -155,6 +155,8 @@ class _Walk:
             scope = in_a_new_section(scope, display)
         if has_cue(f"{display.previous} {display.before}", "renaming"):
             scope = replace(scope, doubt="the notes have given the model's letters a new meaning")
+        if not scope.has_cumulants and has_cue(f"{display.previous} {display.before}", "cumulant"):
+            scope = replace(scope, has_cumulants=True)
         fellows = self.sentences[display.sentence]
         for later in fellows[next(k for k, p in enumerate(fellows) if p is display) + 1 :][:12]:
             if (

@@ -42,8 +42,9 @@ _CHANGED = (
     r"(?:square|root|inverse|reciprocal|logarithm|quarter|fraction) of (?:the|a|this)|half|twice)\b"
 )
 _ELSEWHERE = (
-    r"\b(?:approximately|roughly|estimat\w+|weak\w*|leading|beyond|far|limit cycles?|doubling|"
-    r"compared|each individual|(?:small|short|large|long) (?:delay|lag)s?|(?:when|if|until) the)\b"
+    r"\b(?:approximately|roughly|(?<!parameter )estimat\w+|weak\w*|leading|beyond|far|"
+    r"limit cycles?|doubling|compared|each individual|"
+    r"(?:small|short|large|long) (?:delay|lag)s?|(?:when|if|until) the)\b"
 )
 _NAME_IT = "name the letter in the sentence, as in 'the period $T$ is', or add '% lvsym: claim'"
 

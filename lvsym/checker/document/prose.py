@@ -2,12 +2,15 @@
 
 import re
 from dataclasses import dataclass, field, replace
+from itertools import takewhile
 
 from lvsym.checker.document.rows import LONGEST_EQUATION, Equation
 from lvsym.checker.passages import Display, Inline, Instruction, Passage, Place
 
 #: How many pieces (words and formulas) of a sentence are kept on either side of an equation.
 _CONTEXT = 80
+#: How many sentences of plain prose are kept before that of a display.
+_RECENT = 4
 #: A longer formula stands in its neighbours' sentences as dots.
 _LONGEST_QUOTED = 160
 _ABBREVIATIONS = frozenset(
@@ -20,10 +23,15 @@ _ABBREVIATIONS = frozenset(
 class _Sentence:
     heading: str
     pieces: list[str] = field(default_factory=list)
+    has_display: bool = False
 
     def text(self, start: int, stop: int) -> str:
         joined = " ".join(self.pieces[max(start, 0) : stop])
         return re.sub(r" (?=[,.;:)?!](?: |$))", "", joined)
+
+    @property
+    def ending(self) -> str:
+        return self.text(len(self.pieces) - _CONTEXT, len(self.pieces))
 
 
 class Prose:
@@ -81,6 +89,7 @@ class Prose:
         shown = [equation for equation in equations if equation.rows or equation.fault]
         whole = ", ".join(equation.latex for equation in shown)
         start = self._add("display", _quoted(whole)) if shown else 0
+        self._sentences[-1].has_display |= bool(shown)
         for equation in equations:
             for directive in equation.directives:
                 self._found.append((Instruction(directive.place, directive.text), 0, 0))
@@ -141,9 +150,17 @@ class Prose:
         if isinstance(passage, Inline):
             return replace(passage, before=before, after=after)
         earlier = self._sentences[passage.sentence - 2] if passage.sentence > 1 else _Sentence("")
-        previous = earlier.text(len(earlier.pieces) - _CONTEXT, len(earlier.pieces))
+        recent = self._sentences[max(passage.sentence - 1 - _RECENT, 0) : passage.sentence - 1]
+        since = takewhile(
+            lambda s: s.heading == sentence.heading and not s.has_display, recent[::-1]
+        )
         return replace(
-            passage, before=before, after=after, previous=previous, heading=sentence.heading
+            passage,
+            before=before,
+            after=after,
+            previous=earlier.ending,
+            heading=sentence.heading,
+            prose=" ".join(reversed([each.ending for each in since])),
         )
 
 

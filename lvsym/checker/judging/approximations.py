@@ -108,6 +108,8 @@ def _by_closure(sides: Sides, name: str) -> Finding | None:
         rule = {
             m: S(closure.raw_moments(order, _raw(r.model, m.time))(n)) for m, n in moments.items()
         }
+        if subjects and right.xreplace(rule) != right:
+            continue
         if ground.vanishes(exactly(left - right).xreplace(rule)):
             return Finding("proved")
         closed = closed or (left.xreplace(rule), right.xreplace(rule))

@@ -11,8 +11,9 @@ from lvsym.checker.judging.relation import EQUALS, Relation
 from lvsym.checker.judging.second_thoughts import mistake_in
 from lvsym.checker.judging.suppositions import inline_statements
 from lvsym.checker.meaning.averages import Mean
-from lvsym.checker.meaning.reading import Reading, Unclear
+from lvsym.checker.meaning.reading import Reading, Unclear, is_scalar
 from lvsym.checker.meaning.scope import Scope
+from lvsym.checker.meaning.written import written
 from lvsym.checker.syntax.statements import Statement
 from lvsym.checker.syntax.tree import Node
 
@@ -31,6 +32,8 @@ def judge_chain(
     sides, findings = statement.sides[begin:], []
     signs = (1, -1) if has_two_signs(sides) else (1,)
     limit = _limit(context, statement) if "→" in statement.relations else ()
+    if begin and len(sides) == 2 and _is_an_expansion(context, sides[1]):
+        return Finding("definition", "defines the coefficients of the series"), scope
     for place, sign in enumerate(statement.relations[begin:]):
         for branch in signs:
             relation = Relation(
@@ -46,6 +49,17 @@ def judge_chain(
                 return at_step(finding, statement, begin + place + 1), scope
             findings.append(finding)
     return gravest(findings), scope
+
+
+def _is_an_expansion(context: Context, side: Node) -> bool:
+    """Whether it is the series in the cumulants, ``sum_j kappa_j theta^j / j!``."""
+    head = written(side.parts("product")[0])
+    indexed = (
+        w for w in map(written, side.walk()) if w.stem == "kappa" and w.sub and w.sub.letters
+    )
+    is_free = "kappa_#" not in context.scope.definitions and context.scope.has_cumulants
+    has_factorial = any(node.kind == "factorial" for node in side.walk())
+    return is_free and head.letter == "\\sum" and any(indexed) and has_factorial
 
 
 def at_step(finding: Finding, statement: Statement, step: int) -> Finding:
@@ -85,6 +99,14 @@ def _learnt(scope: Scope, r: Reading, relation: Relation, finding: Finding) -> S
         scope = replace(scope, rows=scope.rows | set(states))
     if finding.holds and r.counts and "rate" in r.met:
         scope = replace(scope, counts={**r.counts, **scope.counts})
+    if (
+        finding.verdict == "proved"
+        and "rate" in r.met
+        and relation.sign in EQUALS
+        and "average" not in r.met
+    ):
+        form = relation.values()[2] if any(e.args for e in r.differentiated) else None
+        scope = replace(scope, forms=(*scope.forms[-3:], form)) if is_scalar(form) else scope
     if finding.holds and r.solved:
         scope = replace(scope, solutions=(*scope.solutions, *r.solved))
     if not finding.holds and "rate" in r.met and r.sentence.says("another model"):

@@ -7,16 +7,19 @@ from functools import lru_cache
 from sympy import Dummy, Expr, Float, Integral, Mul, S, Symbol, cancel, factorial
 
 from lvsym.checker.judging.ground import Ground
+from lvsym.checker.judging.quadratures import by_quadratures
 from lvsym.checker.judging.taylor import is_smooth_at_start
 from lvsym.checker.meaning.averages import Mean, count, counts_in, parts_of
 from lvsym.checker.meaning.motion import Later, general_start
+from lvsym.checker.meaning.states import autonomous_part
 from lvsym.errors import LvsymError
 from lvsym.model.core import TIME, Model
 from lvsym.printing.notation import mean as mean_symbol
+from lvsym.stochastic.generating import arguments
 from lvsym.stochastic.generator import has_affine_rates
 from lvsym.topics import TOPICS
 
-_HIGHEST = 12
+_HIGHEST, _LONGEST = 12, 2000
 
 
 def from_generating_function(mean: Mean, g: Expr, letters: Mapping[Expr, Symbol]) -> Expr | None:
@@ -79,22 +82,15 @@ def _from_solution(ground: Ground, solved: Expr, value: Expr, leaf: Expr) -> Exp
 
 
 def derived(ground: Ground, leaf: Expr) -> Expr | None:
-    """Return what a topic gives: a linear flow, a moment, or by the generating function."""
+    """Return what a topic or a quadrature gives for a species, a moment or a probability."""
     if not isinstance(leaf, Mean):
-        return _of_a_linear_flow(ground, leaf)
-    model = replace(ground.model, initial=ground.start)
-    if (value := _derived_moment(ground, model, leaf)) is not None or not has_affine_rates(model):
+        value = _of_a_linear_flow(ground, leaf)
+        return by_quadratures(ground).get(leaf) if value is None else value
+    model = autonomous_part(replace(ground.model, initial=ground.start), counts_in(leaf.f))
+    if (value := _derived_moment(ground, model, leaf)) is not None:
         return value
-    try:
-        g = _generating_function(model)
-    except (LvsymError, KeyError):
-        return None
-    letters = sorted(g.free_symbols - _names(ground), key=str)
-    if len(letters) != len(model.species) or g.has(Integral):
-        return None
-    own = {z: Dummy(real=True) for z in letters}
-    by_count = dict(zip(map(count, model.species), own.values(), strict=True))
-    return from_generating_function(leaf, g.xreplace(own), by_count) if len(own) < 10 else None
+    found = generating_function(model)
+    return found and from_generating_function(leaf, *found)
 
 
 def _of_a_linear_flow(ground: Ground, x: Expr) -> Expr | None:
@@ -117,8 +113,16 @@ def _of_a_linear_flow(ground: Ground, x: Expr) -> Expr | None:
 
 
 @lru_cache(maxsize=16)
-def _generating_function(model: Model) -> Expr:
-    return TOPICS["pgf_solution"].derive(model)["G"]
+def generating_function(model: Model) -> tuple[Expr, dict[Expr, Symbol]] | None:
+    """Return ``G(z, t)`` from the model's start, and the letter of each count."""
+    try:
+        g = TOPICS["pgf_solution"].derive(model)["G"] if has_affine_rates(model) else None
+    except (LvsymError, KeyError):
+        return None
+    if g is None or g.has(Integral):
+        return None
+    own = {z: Dummy(real=True) for z in arguments(model, "z", "s", "u", "w")}
+    return g.xreplace(own), dict(zip(map(count, model.species), own.values(), strict=True))
 
 
 def _derived_moment(ground: Ground, model: Model, leaf: Mean) -> Expr | None:
@@ -134,6 +138,16 @@ def _derived_moment(ground: Ground, model: Model, leaf: Mean) -> Expr | None:
     return value if value.free_symbols <= _names(ground) else None
 
 
+def _iterated(ground: Ground, x: Expr, steps: int) -> Expr | None:
+    model, state = ground.model, dict(ground.start)
+    for k in range(steps):
+        sides = zip(model.species, model.right_sides, strict=True)
+        state = {y: f.xreplace({**state, TIME: S(k)}) for y, f in sides}
+        if k > _HIGHEST or state[x].count_ops() > _LONGEST:
+            return None
+    return state[x]
+
+
 def _names(ground: Ground) -> set[Symbol]:
     return {TIME, *ground.model.parameters}.union(*(e.free_symbols for e in ground.start.values()))
 
@@ -146,6 +160,8 @@ def with_solutions(ground: Ground, e: Expr, derive: bool = False) -> Expr:
         time = each.args[1] if timed else TIME
         leaf = Mean(each.f) if isinstance(each, Mean) else each.args[0] if timed else each
         value = proved_solution(ground, leaf) if time != S.Infinity else None
+        if value is None and ground.model.kind == "map" and time.is_Integer:
+            value = _iterated(ground, leaf, time)
         if value is None and derive and time != S.Infinity:
             value = derived(ground, leaf)
         rule[each] = each if value is None else value.xreplace({TIME: time})

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+from sympy import Tuple
 from sympy.core.function import AppliedUndef
 
 from lvsym.checker.judging import constants, roles
@@ -15,16 +16,21 @@ from lvsym.checker.judging.inequality import ordered
 from lvsym.checker.judging.relation import EQUALS, INEQUALITIES, Relation
 from lvsym.checker.judging.rounding import exactly
 from lvsym.checker.judging.second_thoughts import reconsidered
+from lvsym.checker.judging.witnesses import pole_in_time
 from lvsym.checker.meaning.averages import Mean, parts_of
 from lvsym.checker.meaning.motion import labels_states, moving_species
 from lvsym.checker.meaning.points import stars_in
-from lvsym.checker.meaning.reading import Reading, Unclear
+from lvsym.checker.meaning.reading import Reading, Unclear, is_scalar
 from lvsym.model.core import TIME
 
 _WHICH = "'% lvsym: condition' or '% lvsym: claim' says which is meant"
 _NO_APPROXIMATION = undecided(
     "it is not exact, and no approximation that is known gives it",
     "name the one that is meant, as in '% lvsym: closure normal'",
+)
+_ASSUMING = (
+    r"\b(?:assum\w+|suppos\w+|pretend\w*|postulat\w+|guess|ansatz|try|impos\w+|set|setting)"
+    r"(?: that| instead| the form)?[ ,:]*$"
 )
 _OPPOSITE = {"<": ">=", "<=": ">=", ">": "<=", ">=": "<=", "!=": "!="}
 _WORTH_SAYING = ("slash", "bar", "point", "indices", "partial", "total derivative", "e")
@@ -34,6 +40,7 @@ def judged(relation: Relation) -> tuple[Reading, Finding]:
     if relation.sign not in (*EQUALS, *INEQUALITIES, "≈", "→"):
         raise Unclear(f"the relation {relation.sign} is not judged", "% lvsym: skip")
     r, left, right = relation.values()
+    stray = _beside_an_average(r, left, right)
     if relation.sign in INEQUALITIES:
         finding = _inequality(relation, r, left, right)
     elif _is_identity(r, left, right):
@@ -47,6 +54,8 @@ def judged(relation: Relation) -> tuple[Reading, Finding]:
             relation = replace(relation, resting=True)
             r, left, right = relation.values()
         finding = _equation(relation, r, left, right)
+    if stray and (finding.verdict == "refuted" or "from the start" in finding.reading):
+        finding = undecided(f"{stray} stands beside averages, but in none", "put it in an average")
     if finding.verdict == "refuted":
         finding = corrected(r, reconsidered(relation, r, finding), right)
     if r.densities and finding.holds:
@@ -54,11 +63,18 @@ def judged(relation: Relation) -> tuple[Reading, Finding]:
         finding = replace(finding, verdict="approximation", reason=reason)
     taken = (c.options[0] for what, c in r.choices.items() if what.startswith(_WORTH_SAYING))
     if finding.holds:
-        finding = _unfounded(r) or finding
+        finding = _unfounded(r) or _blowing_up(r, left, right) or finding
     kind = _kind(r, left, right)
     if finding.holds and kind in ("algebra", "calculus") and (domain := _domain(r)):
         finding = replace(finding, reading=f"where {domain}").read_as(finding.reading)
     return r, finding.read_as(kind, *taken)
+
+
+def _beside_an_average(r: Reading, left: Any, right: Any) -> str:
+    """Return a bare count in a relation between averages: a sign that it has been misread."""
+    both = Tuple(left, right)
+    is_of_averages = both.has(Mean) and not labels_states(both) and not r.scope.next_is
+    return min(map(str, moving_species(r.model, both)), default="") if is_of_averages else ""
 
 
 def _unfounded(r: Reading) -> Finding | None:
@@ -72,9 +88,20 @@ def _unfounded(r: Reading) -> Finding | None:
     return None
 
 
+def _blowing_up(r: Reading, left: Any, right: Any) -> Finding | None:
+    """A solution is proved for as long as it exists, which may not be "for all t"."""
+    is_forever = r.sentence.says("always") and r.solved and is_scalar(left, right)
+    if is_forever and (pole := pole_in_time(ground_of(r, (left, right)), exactly(right))):
+        return undecided(
+            f"it holds only until the solution blows up, {pole}", "give the range of t"
+        )
+    return None
+
+
 def _domain(r: Reading) -> str:
     """Return what had to be assumed for the sides to make sense, as for a series to converge."""
-    needed = (e for e in r.domain if e.free_symbols and e not in r.scope.assumptions)
+    needed = [e for e in r.domain if e.free_symbols and e not in r.scope.assumptions]
+    needed += [x > 0 for x in sorted(r.scope.positive & r.unknown, key=str)]
     return ", ".join(dict.fromkeys(str(e).replace("**", "^") for e in needed))
 
 
@@ -90,8 +117,8 @@ def _is_condition(relation: Relation, r: Reading, left: Any, right: Any) -> bool
     if not roles.constrains(r, left, right, len(relation.sides) > 2):
         return False
     settled = stars_in(r.model, left) or stars_in(r.model, right) or "start" in r.met
-    summed = len(moving_species(r.model, left)) > 1 and right != 0
-    return not ((settled or summed) and relation.holding())
+    summed = len(moving_species(r.model, Tuple(left, right))) > 1 and right != 0
+    return not ((settled or summed or left.has(Mean)) and relation.holding())
 
 
 def _is_stationary(relation: Relation, r: Reading, left: Any, right: Any) -> bool:
@@ -159,6 +186,9 @@ def _equation(relation: Relation, r: Reading, left: Any, right: Any) -> Finding:
     if other := _stranger(r, left, right) or _approximate(relation, r, left, exact):
         return other
     in_chain = len(relation.sides) > 2
+    if exact.verdict == "refuted" and r.sentence.leads_with(_ASSUMING) and not r.scope.next_is:
+        found = approximated(relation.values, []) if left.has(Mean) else None
+        return found or undecided("it is not an identity, and is brought in as a premise", _WHICH)
     if exact.verdict == "refuted" and not roles.is_surely_a_claim(r, left, right, in_chain):
         return undecided("it is not an identity, and may be meant as a condition", _WHICH)
     return exact

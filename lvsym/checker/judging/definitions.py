@@ -16,7 +16,8 @@ from lvsym.checker.meaning.operators import derivation
 from lvsym.checker.meaning.reading import Reading, Unclear, is_scalar
 from lvsym.checker.meaning.scope import Definition, Scope
 from lvsym.checker.meaning.written import model_names, written
-from lvsym.checker.syntax.tree import Node
+from lvsym.checker.syntax.statements import Statement
+from lvsym.checker.syntax.tree import Node, product
 from lvsym.model.core import TIME, Delay
 
 #: The letters that stand for a constant of integration.
@@ -146,3 +147,24 @@ def is_new_rate_equation(scope: Scope, side: Node) -> str | None:
     letter = None if scope.has_model else evolving(side)
     known = model_names(scope.model).get(letter or "") in scope.model.species
     return None if known or letter in scope.definitions else letter
+
+
+def step_letter(scope: Scope, statement: Statement) -> str:
+    """Return the letter that ``S f_n = f_{n+1}`` or ``S^k f(n) = f(n + k)`` makes a step."""
+    if scope.model.kind != "jumps" or statement.relations not in (("=",), (":=",), ("≡",)):
+        return ""
+    (head, *operand), right = statement.sides[0].parts("product"), statement.sides[1]
+    w, f = written(head), written(right.parts("product")[0])
+    is_a_name = w.key() in model_names(scope.model) and ":" not in w.letter
+    if not (operand and w.letter and f.letter) or is_a_name or w.stem == "E" or w.sub:
+        return ""
+    step = w.powers[0].key if w.powers and w.powers[0] else "1"
+    shifts = [
+        n
+        for n in right.walk()
+        if n.kind == "sum" and [a.key for a in n.args[1:]] == [f"signed+({step})"]
+    ]
+    if len(shifts) != 1 or f.key("") in {*model_names(scope.model), *scope.definitions}:
+        return ""
+    unshifted = right.key.replace(shifts[0].key, shifts[0].args[0].key)
+    return w.letter if unshifted == product(operand).key else ""

@@ -26,8 +26,9 @@ _SCENE = (
     r"we|one|algebra|simplification|substitution|integration|rearrangement|cancellation|"
     r"\d+\.\d+|eqs?|equations?|section|figure|(?:\w+ing|an? (?:little|similar|bit))|"
     r"(?:[\w-]+ ){0,3}(?:form|terms|coexistence|notation|variables|units|"
-    r"components|coordinates|symbols|interval|scale|"
+    r"components|coordinates|order|symbols|interval|scale|"
     r"oscillations?|amplitudes?|perturbations?|deviations?|fluctuations|"
+    r"seconds|minutes|hours|days|weeks|months|years|generations|"
     r"time|step|equilibri\w+|steady[- ]state|stationar\w+|fixed point|stability))\b|[$(\\])|"
     r"(?:if|when|whenever|suppose|imagine|had) (?:the |there |we |that )?(?:[a-z-]+ ){1,4}?"
     r"(?:no|not|never|cannot|only|stops?|ceases?|(?:is|are) (?!evaluated|substituted|written|"
@@ -36,8 +37,9 @@ _SCENE = (
 _RECALLING = (
     r"\b(?:instead(?! of \w+ing)|we had|last (?:week|time|lecture|chapter|year)|textbooks?|"
     r"replac\w+ (?:the )?[a-z-]+ (?:[a-z-]+ )?(?:by|with)|other authors|some authors|"
-    r"recall the|(?:classical|standard|usual|familiar) (?:[\w'-]+ ){0,2}(?:model|equation|law)|"
-    r"homogeneous (?:equation|part|problem|solution)|contribut\w+|un[a-z]+ed (?:population|"
+    r"(?:for|in) (?:that|such a) (?:model|system|process|case)|recall the|"
+    r"(?:classical|standard|usual|familiar) (?:[\w'-]+ ){0,2}(?:model|equation|law)|"
+    r"homogeneous (?:equation|part|problem|solution)|un[a-z]+ed (?:population|"
     r"stock|model|system|case)|in units of|offspring|condition(?:al|ed) on|"
     r"given (?:survival|non-?extinction)|more (?:realistic|general|detailed|complicated)|"
     r"(?:on|along) (?:the|this|that) (?:[\w$-]+ ){0,2}(?:\$?-)?(?:axis|line|diagonal|boundary|"
@@ -50,10 +52,25 @@ _RECALLING = (
 _REWRITING = (
     r"\b(?:factor|rewrit|writ|substitut|eliminat|simplif|expand|collect|insert|rearrang|equivalent|"
     r"divid|multipl|combin|comput|evaluat|differentiat|sum|group|cancel|plug|terms|using|use|"
-    r"form\b|hence|thus|therefore|becomes|reduces|find|obtain|get\b|read|again|explicit|obeys)"
+    r"form\b|hence|thus|therefore|again|explicit|solv|integrat|so\b|that is|i\.e)"
+)
+#: Words with which the prose turns to another model, and those with which it comes back.
+_TURNING = (
+    r"\b(?:compare|contrast|instead|variants?|alternative\w*|imagine|what if|"
+    r"last (?:week|time|lecture|chapter)|"
+    r"(?:chang|modif|alter|replac|extend|swap)\w* (?:the|this|our) (?!number|sign|order|index|sum)|"
+    r"(?:another|different|other|simpler|simplest|classical|original|old|earlier|textbook|that) "
+    r"(?:[\w-]+ )?(?:model|system|process|chain|version|experiment|scheme)|"
+    r"(?:suppose|assum\w+|if) [^.]*\b(?:no|not|never|only|were|unlimited)|in the absence|"
+    r"(?:switch|turn|shut|knock)\w* (?:off|out))\b"
+)
+_RETURNING = (
+    r"\b(?:back (?:to|in)|return\w* to|(?:full|our(?: own)?|present|general) (?:[\w-]+ )?model|"
+    r"here we|today|this (?:week|time))\b"
 )
 _NEARBY = r"\b(?:near|close to)\b"
 _A_VALUE = (
+    r"(?<!after )(?<!within )(?<!by )(?<!first )"
     r"\b(?:\d[\d.]*|two|three|four|five|six|seven|eight|nine|ten) "
     r"(?:days|hours|minutes|weeks|months|years|per\b)"
 )
@@ -77,13 +94,19 @@ def _titles(*texts: str) -> frozenset[str]:
 
 
 def _why_elsewhere(finding: Finding, scope: Scope, sentence: Sentence) -> str:
+    """Plain words excuse any failure. The mere build of a sentence excuses no slip of the pen."""
     is_local = finding.reading.startswith("along the") and sentence.opens_with(_NEARBY)
     if is_local or sentence.opens_with(_RECALLING) or has_cue(sentence.remarks, "restricting"):
         return "the sentence seems to speak of a special case, or of another model"
     if "at the model's values" in finding.reading and sentence.opens_with(_A_VALUE):
         return "the sentence may give other values in words"
-    if finding.slip == "a factor":
+    since = re.split(_RETURNING, words_of(f"{sentence.prose} @ {sentence.before}"))[-1]
+    if "@" in since and re.search(_TURNING, since.partition("@")[0]):
+        return "the sentences before it seem to turn to a special case, or to another model"
+    if finding.slip == "a factor" or _is_of_the_pen(finding):
         return ""
+    if sentence.opens_with(r"\bcontribut") and finding.slip == "a dropped term":
+        return "the sentence may speak of some of the terms alone"
     if has_cue(sentence.before, _SCENE):
         return "the sentence opens by setting a scene, which may be a special case"
     own = set(re.findall(r"\w+", scope.model.name.lower()))
@@ -92,12 +115,23 @@ def _why_elsewhere(finding: Finding, scope: Scope, sentence: Sentence) -> str:
     return scope.digression
 
 
-def _why_restated(scope: Scope, sentence: Sentence, sides: Sequence[Node]) -> str:
-    """An author who has given a rate rightly gives it again to rewrite it, or for another case."""
+def _is_of_the_pen(finding: Finding) -> bool:
+    return (finding.slip or "").startswith(_SLIPS_OF_THE_PEN)
+
+
+def _why_restated(finding: Finding, scope: Scope, sentence: Sentence, sides: Sequence[Node]) -> str:
+    """An author who has given a formula gives it again to rewrite it, or for another case."""
     is_explained = len(sentence.near.split()) < 4 or sentence.opens_with(_REWRITING)
-    if sides[0].key not in scope.stated or is_explained:
+    is_a_number = "printed digits" in finding.reading or not sides[-1].letters
+    if _subject(finding, sides) not in scope.stated or is_explained or is_a_number:
         return ""
-    return "the notes have given this rate rightly, so the sentence may be about another case"
+    return "the notes have given this quantity rightly, so the sentence may be about another case"
+
+
+def _subject(finding: Finding, sides: Sequence[Node]) -> str:
+    """Return what a formula is for: its left side, at its equilibrium or in the long run."""
+    places = (part for part in finding.reading.split("; ") if part.startswith(("at ", "under ")))
+    return " ".join([sides[0].key, *places])
 
 
 def _why_rescaled(finding: Finding, scope: Scope, sentence: Sentence, sides: Sequence[Node]) -> str:
@@ -127,22 +161,33 @@ def in_its_passage(
     """A digression lasts until an equation holds in the model again, or the section ends."""
     if finding.holds and _rests_on_the_model(finding):
         titles = _titles(sentence.before, sentence.previous, sentence.heading)
-        if finding.reading.startswith(RATES) and len(sides) == 2:
-            scope = replace(scope, stated=scope.stated | {sides[0].key})
+        scope = _stating(finding, scope, sides)
         return finding, replace(scope, digression="", titles=titles | (scope.titles or set()))
     has_left = f"{name} seems to have left the model, and nothing since has held in it"
     if finding.verdict == "undecided" and finding.remedy == _REMEDY:
         return finding, replace(scope, digression=scope.digression or has_left)
-    if finding.verdict != "refuted" or scope.next_is == "claim" or not _rests_on_the_model(finding):
+    is_of_a_name = len(sides) == 2 and keys_in(sides[:1]) & scope.definitions.keys()
+    if finding.verdict != "refuted" or scope.next_is == "claim":
         return finding, scope
-    if (finding.slip or "").startswith(_SLIPS_OF_THE_PEN):
+    if not (_rests_on_the_model(finding) or is_of_a_name):
         return finding, scope
-    doubt = _why_elsewhere(finding, scope, sentence)
+    doubt = "" if finding.slip == "a shifted index" else _why_elsewhere(finding, scope, sentence)
+    if not doubt and _is_of_the_pen(finding):
+        return finding, scope
     if doubt := doubt or _why_rescaled(finding, scope, sentence, sides):
         return elsewhere(doubt), replace(scope, digression=scope.digression or has_left)
     # With no cue in the words this may well be a slip, which must not excuse the next ones.
-    doubt = _why_restated(scope, sentence, sides)
+    doubt = _why_restated(finding, scope, sentence, sides)
     return elsewhere(doubt) if doubt else finding, scope
+
+
+def _stating(finding: Finding, scope: Scope, sides: Sequence[Node]) -> Scope:
+    """An equilibrium is left out, since notes give one after another under the same name."""
+    is_a_formula = len(sides) > 1 and not finding.reading.startswith(("equilibrium", "eigenvalue"))
+    is_general = finding.verdict != "approximation" and "for " not in finding.reading
+    if not (is_a_formula and is_general and sides[0].letters and sides[-1].letters):
+        return scope
+    return replace(scope, stated=scope.stated | {_subject(finding, sides)})
 
 
 def elsewhere(doubt: str) -> Finding:

@@ -4,18 +4,20 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
+from sympy import Eq
+
 from lvsym.checker.derived import hooks
 from lvsym.checker.judging.chain import Outcome
 from lvsym.checker.judging.context import Context, spelling_of
 from lvsym.checker.judging.definitions import with_definition
 from lvsym.checker.judging.digressions import in_its_passage
-from lvsym.checker.judging.excuses import back_in_general, excuses, mentioning
+from lvsym.checker.judging.excuses import back_in_general, excuses, is_left_out, mentioning
 from lvsym.checker.judging.finding import Finding, gravest, undecided
 from lvsym.checker.judging.inline import defined_inline
 from lvsym.checker.judging.naming import name_of, standing
 from lvsym.checker.judging.reactions import judge_reactions
 from lvsym.checker.judging.statement import judge_statement
-from lvsym.checker.judging.suppositions import in_its_sentence
+from lvsym.checker.judging.suppositions import in_its_sentence, in_symbols
 from lvsym.checker.meaning.averages import Mean
 from lvsym.checker.meaning.cues import Sentence
 from lvsym.checker.meaning.reading import Unclear
@@ -33,7 +35,16 @@ def sentence_of(display: Display, fellows: Sequence[Passage], remarks: str = "")
     earlier = [d.before for d in fellows if isinstance(d, Display) and len(d.before) < len(before)]
     if earlier and before.startswith(earlier[-1]):
         lead = re.sub(r"^\s*\$[^$]*\$", "", before[len(earlier[-1]) :])
-    return Sentence(before, display.after, remarks, display.previous, display.heading, inline, lead)
+    return Sentence(
+        before,
+        display.after,
+        remarks,
+        display.previous,
+        display.heading,
+        inline,
+        lead,
+        display.prose,
+    )
 
 
 def judge_display(display: Display, scope: Scope, fellows: Sequence[Passage] = ()) -> Outcome:
@@ -64,11 +75,28 @@ def ordinary(display: Display, scope: Scope, fellows: Sequence[Passage] = ()) ->
         told = context.within(replace(scope, mentioned=after.mentioned))
         if excused := _excused(told, statements, finding):
             return excused, replace(after, mistakes=scope.mistakes)
-    if finding.holds and scope.mentioned and not in_its_sentence(context).supposed:
-        after = back_in_general(after, statements)
+    if finding.holds and (supposed := in_its_sentence(context)).scope.model == scope.model:
+        after = back_in_general(after, statements) if not supposed.supposed else after
+        after = replace(after, settled=display.sentence)
+    elif finding.holds and (idle := _idle(context, supposed, statements)):
+        return idle, scope
     sides = [side for each in statements for side in each.sides]
     judged, after = in_its_passage(finding, after, sentence, name, sides)
     return judged, after if judged is finding else replace(after, mistakes=scope.mistakes)
+
+
+def _idle(plain: Context, supposed: Context, statements: Sequence[Statement]) -> Finding | None:
+    """A formula for the case ``a = b`` has not both letters. One that has is meant in general."""
+    fixed = supposed.scope.model.fixed.items() - plain.scope.model.fixed.items()
+    cases = [Eq(p, value, evaluate=False) for p, value in fixed if not value.is_number]
+    if not cases or any(is_left_out(case, [statements[-1].sides[-1]]) for case in cases):
+        return None
+    unsupposed = replace(plain, sentence=replace(plain.sentence, inline=()))
+    if _judged(unsupposed, statements)[0].verdict != "refuted":
+        return None
+    case = in_symbols(min(cases, key=str))
+    reason = f"it holds only if {case}, but has the letters of the general case"
+    return undecided(reason, f"% lvsym: assume {case}")
 
 
 def _excused(context: Context, statements: Sequence[Statement], failure: Finding) -> Finding | None:
@@ -79,7 +107,7 @@ def _excused(context: Context, statements: Sequence[Statement], failure: Finding
                 f"it fails with the value given to {definition.latex}, which may be a special case"
             )
             return undecided(reason, "define it in general, with :=")
-    for excuse in excuses(context, statements, failure.reading):
+    for excuse in excuses(context, statements, failure):
         if (found := _judged(context.within(excuse.scope), statements)[0]).holds:
             if excuse.verdict != "undecided":
                 verdict = excuse.verdict if found.verdict == "proved" else found.verdict

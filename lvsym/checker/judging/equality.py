@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-from sympy import Basic, Dummy, Eq, Expr, Integral, MatrixBase, S, Sum, Tuple, groebner
+from sympy import Basic, Dummy, Eq, Expr, Integral, MatrixBase, S, Sum, Symbol, Tuple, groebner
 from sympy.core.function import AppliedUndef
 from sympy.polys.polyerrors import BasePolynomialError
 
@@ -17,10 +17,18 @@ from lvsym.checker.judging.evolution import proof_in_time
 from lvsym.checker.judging.finding import Finding, gravest, undecided
 from lvsym.checker.judging.ground import Ground, ground_of, solved_for
 from lvsym.checker.judging.isolated import in_decimals
+from lvsym.checker.judging.ladders import ladder
 from lvsym.checker.judging.rounding import exactly, is_rounded, rounded
+from lvsym.checker.judging.stationary_laws import (
+    Case,
+    cases,
+    every_state,
+    first_states,
+    stationary_values,
+)
 from lvsym.checker.judging.taylor import at_the_start, indices_of
 from lvsym.checker.judging.witnesses import at_a_state
-from lvsym.checker.meaning.averages import Mean
+from lvsym.checker.meaning.averages import AtLeast, Mean
 from lvsym.checker.meaning.motion import Accumulated, Later, started
 from lvsym.checker.meaning.points import described, meant_points, stars_in
 from lvsym.checker.meaning.reading import Decimal, Reading, Unclear, is_scalar
@@ -31,6 +39,10 @@ from lvsym.printing.notation import star
 
 _FIRST_ORDERS, _ALL_ORDERS = 2, 6
 _BY_ALGEBRA = "the difference of the sides has the normal form 0"
+_NO_LAW = undecided(
+    "no closed form of the stationary law is known, and its balance does not give this",
+    r"if it is an approximation, write it with \approx",
+)
 
 
 def proved(reason: str, reading: str = "") -> Finding:
@@ -153,15 +165,8 @@ def _without_stars(r: Reading, ground: Ground, left: Expr, right: Expr) -> Findi
         left, right = (with_solutions(ground, side, derive=True) for side in (left, right))
         if any(each.args[1] != TIME for each in (left - right).atoms(Mean, Later)):
             return undecided("no solution in time is known, from which to take this value")
-    if (left - right).has(Decimal) and (values := dict(r.model.values)):
-        model = r.model.substituted(values)
-        numbers = Ground(
-            model,
-            {x: value.xreplace(values) for x, value in ground.start.items()},
-            tuple(each.xreplace(values) for each in ground.known),
-            flow={x: rate.xreplace(values) for x, rate in ground.flow.items()},
-        )
-        if S.false in numbers.known:
+    if (left - right).has(Decimal) and (values := dict(ground.model.values)):
+        if (numbers := ground.at(values)) is None:
             return undecided("the model's values break an assumption of this equation")
         left, right = left.xreplace(values), right.xreplace(values)
         finding = _in_numbers_or_time(r, numbers, left, right)
@@ -210,6 +215,9 @@ def _in_time(r: Reading, ground: Ground, left: Expr, right: Expr) -> Finding:
     witness = (
         None if ground.flow else at_the_start(ground, left, right, 0 if is_map else _FIRST_ORDERS)
     )
+    states = [] if witness else every_state(ground, gap)
+    if states and all(there.vanishes(exactly(gap).xreplace(case)) for case, there in states):
+        return proved("it holds at each of the states")
     if witness is None and (proof := proof_in_time(ground, exactly(gap))):
         _remember(r, ground, exactly(gap))
         return proved(proof, _from_the_start(ground))
@@ -283,28 +291,63 @@ def _positive_starts(ground: Ground, e: Basic) -> list[str]:
 
 def _stationary(r: Reading, ground: Ground, left: Expr, right: Expr) -> Finding:
     r.indices |= indices_of(ground, left - right).keys()
+    r.indices |= {k for each in (left - right).atoms(AtLeast) for k in each.args[1].free_symbols}
     left, right = ground.reduced(left), ground.reduced(right)
     rule, ground = long_run.stationary_moments(ground, Tuple(left, right))
     left, right = left.xreplace(rule), right.xreplace(rule)
-    gap = exactly(left - right)
-    if long_run.lasting(gap):
-        ladder = long_run.ladder(ground, gap)
-        if ladder and ground.vanishes(ladder.related(gap)):
-            return proved("it follows from detailed balance")
-        if long_run.follows_from_balance(ground, gap):
-            return proved("it follows from the balance equations")
-        if not ladder and long_run.is_stationary_solution(ground, gap):
-            return proved("it solves the balance equations, and has mass 1")
-        rule, ground = ladder.law(ground, gap) if ladder else ({}, ground)
-        left, right = left.xreplace(rule), right.xreplace(rule)
+    if not long_run.lasting(gap := exactly(left - right)):
+        return _with_its_law(r, ground, left, right)
+    steps = ladder(ground, gap)
+    if steps and ground.vanishes(steps.related(gap)):
+        return proved("it follows from detailed balance")
+    if long_run.follows_from_balance(ground, gap):
+        return proved("it follows from the balance equations")
+    if not steps and long_run.is_stationary_solution(ground, gap):
+        return proved("it solves the balance equations, and has mass 1")
+    found = _in_cases(r, left, right, cases(ground, gap) or [({}, ground)])
+    if found.verdict == "undecided" and r.indices and (first := first_states(ground, gap, 3)):
+        example = _in_cases(r, left, right, first)
+        return example if example.verdict == "refuted" else found
+    return found
+
+
+def _in_cases(r: Reading, left: Expr, right: Expr, each: list[Case]) -> Finding:
+    findings = []
+    for case, there in each:
+        found = _with_its_law(r, there, *(there.tidy(e.xreplace(case)) for e in (left, right)))
+        if case and found.witness:
+            state = {n.name: str(value) for n, value in case.items()}
+            return replace(found, witness={**state, **found.witness}, truth=None)
+        findings.append(found)
+    return gravest(findings)
+
+
+def _with_its_law(r: Reading, ground: Ground, left: Expr, right: Expr) -> Finding:
     if long_run.lasting(left) and not long_run.lasting(left - right):
         left, right = left - right, S.Zero
-    if long_run.lasting(left - right):
-        return undecided(
-            "no closed form of the stationary law is known, and its balance does not give this",
-            r"if it is an approximation, write it with \approx",
-        )
+    if long_run.lasting(gap := left - right):
+        rule, ground = stationary_values(ground, gap)
+        sizes = {p: v for p, v in ground.model.values.items() if p in ground.whole_numbers}
+        if not rule and sizes:
+            return _at_its_sizes(r, ground, left, right, sizes)
+        if not rule:
+            return _NO_LAW
+        left, right = left.xreplace(rule), right.xreplace(rule)
     labels = {x: Dummy(x.name, integer=True, nonnegative=True) for x in r.indices}
     r.indices |= set(labels.values())
     ground = replace(ground, known=tuple(each.xreplace(labels) for each in ground.known))
     return _without_stars(r, ground, left.xreplace(labels), right.xreplace(labels))
+
+
+def _at_its_sizes(
+    r: Reading, ground: Ground, left: Expr, right: Expr, sizes: dict[Symbol, Expr]
+) -> Finding:
+    """A chain of the model's own size can refute a formula, and decide a number."""
+    sides = [side.xreplace(sizes) for side in (left, right)]
+    if (sized := ground.at(sizes)) is None:
+        return _NO_LAW
+    found = _stationary(r, sized, *map(sized.tidy, sides))
+    if found.verdict == "refuted":
+        witness = {p.name: str(size) for p, size in sizes.items()} | dict(found.witness or {})
+        return replace(found, witness=witness, truth=found.truth if right.has(Decimal) else None)
+    return found if right.has(Decimal) else _NO_LAW

@@ -8,6 +8,7 @@ from typing import Any
 from sympy import Expr, S, Symbol, Tuple
 
 from lvsym.algebra.normal_form import vanishes
+from lvsym.algebra.sign import sign_of
 from lvsym.algebra.systems import substituted
 from lvsym.checker.judging.context import Context
 from lvsym.checker.judging.corrections import corrected
@@ -15,7 +16,7 @@ from lvsym.checker.judging.equality import equal, named, proved
 from lvsym.checker.judging.finding import Finding, gravest, undecided
 from lvsym.checker.judging.rounding import exactly
 from lvsym.checker.meaning.averages import Mean
-from lvsym.checker.meaning.points import described, equilibria, of_kind, stars_in
+from lvsym.checker.meaning.points import described, equilibria, jacobian, of_kind, stars_in
 from lvsym.checker.meaning.reading import Decimal, Reading, is_scalar
 from lvsym.checker.meaning.scope import Scope
 from lvsym.deterministic.rest_points import RestPoint, survey
@@ -24,6 +25,10 @@ from lvsym.model.core import TIME, Delay, FrozenMap, Model
 from lvsym.printing.notation import star
 
 Given = dict[Symbol, Expr]
+_CALLED = (
+    r"\b(?:the|an?|one) (only|unique|stable|unstable) (?:equilibrium|steady[- ]state|"
+    r"(?:fixed|rest) point|one)(?: of the (?:model|system))?(?: is)?(?: at)?[ ,:]*$"
+)
 _SEVERAL = r"\b(?:two|three|both|equilibria|points|states)\b"
 
 
@@ -47,9 +52,28 @@ def given_points(
         finding, scope = _given(context, scope, r, given)
         findings.append(finding)
     finding = gravest(findings).read_as("equilibrium")
+    if finding.holds and len(listed) == 1 and (fault := _miscalled(r, scope.points)):
+        return undecided(f"it is an equilibrium, but {fault}", "% lvsym: skip"), scope
     if finding.holds and (word := re.search(r"\b(?:(?:un)?stable|only|unique)\b", r.sentence.near)):
-        finding = finding.remarking(f"the word '{word[0]}' is not checked")
+        finding = finding.remarking(f"the word '{word[0]}' is not proved")
     return finding, scope
+
+
+def _miscalled(r: Reading, points: Sequence[RestPoint]) -> str:
+    """Return why the point is certainly not "the only" or "the stable" equilibrium."""
+    model, called = r.model, re.search(_CALLED, r.sentence.near)
+    if called is None or len(points) != 1 or points[0].unknowns or not r.scope.has_model:
+        return ""
+    if called[1] in ("only", "unique"):
+        others = (p for p in equilibria(model) if p != points[0] and p.positive_when is S.true)
+        return next((f"so is the state {described(p.values)}" for p in others), "")
+    if model.kind == "map" or model.layout or any(f.has(Delay) for f in model.right_sides):
+        return ""
+    matrix, known = points[0].at(jacobian(r)), [*r.known, points[0].positive_when]
+    signs = [sign_of(e, known) for e in (-matrix.trace(), (-matrix).det(method="berkowitz"))]
+    if called[1] == "stable":
+        return "it is unstable" * (-1 in signs)
+    return "it is stable" * (signs == [1, 1] and matrix.rows <= 2)
 
 
 def _given(context: Context, scope: Scope, r: Reading, given: Given) -> tuple[Finding, Scope]:

@@ -12,7 +12,7 @@ from lvsym.checker.judging.closed_forms import with_solutions
 from lvsym.checker.judging.ground import Ground, solved_for
 from lvsym.checker.judging.laws import solves_master_equation
 from lvsym.checker.judging.taylor import indices_of, is_smooth_at_start
-from lvsym.checker.meaning.averages import Mean, counts_in, parts_of
+from lvsym.checker.meaning.averages import Is, Mean, count, counts_in, means_in, parts_of
 from lvsym.checker.meaning.motion import Gradient, Later, at_start, labels_states, next_value
 from lvsym.checker.meaning.points import eliminated
 from lvsym.checker.meaning.states import span
@@ -44,6 +44,8 @@ def proof_in_time(ground: Ground, gap: Expr) -> str:
             "the difference of the sides obeys a linear differential equation, "
             "and vanishes at the start with enough of its derivatives"
         )
+    if _is_backward(ground, gap):
+        return "it follows from the backward equation of a branching process"
     leaf, *others = ground.leaves(gap)
     formula = solved_for(gap, leaf) if isinstance(leaf, Mean) and not others else None
     if formula is None or not _is_determined(ground):
@@ -64,6 +66,26 @@ def _follows_from_a_relation(ground: Ground, gap: Expr) -> bool:
             rules = ({leaf: value} for leaf, value in values.items() if value is not None)
             if any(ground.vanishes(gap.xreplace(others).xreplace(rule)) for rule in rules):
                 return True
+    return False
+
+
+def _is_backward(ground: Ground, gap: Expr) -> bool:
+    """From one individual ``dG/dt = f(G)``, where ``L z^X = f(z) X z^(X - 1)``; so too at 0."""
+    model, (x, *others) = ground.model, ground.model.species
+    if others or model.kind != "jumps" or ground.start[x] != 1:
+        return False
+    each = [((jump.rate / x).cancel(), jump.change.get(x, 0)) for jump in model.jumps]
+    if any(rate.has(x, TIME) or step < -1 for rate, step in each):
+        return False
+    parts = [p for mean in means_in(gap) if (p := parts_of(mean))]
+    laws = [Mean(p.bases[count(x)] ** count(x)) for p in parts if p.bases] or [
+        Mean(Is(count(x), 0))
+    ]
+    g = laws[0]
+    equation = ground.rate(g) - Add(*(rate * (g ** (step + 1) - g) for rate, step in each))
+    for leaf in (mean for mean in means_in(equation) if mean != g and not g.f.has(TIME)):
+        if (value := solved_for(equation, leaf)) is not None:
+            return ground.vanishes(gap.xreplace({leaf: value}))
     return False
 
 

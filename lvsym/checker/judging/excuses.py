@@ -7,10 +7,11 @@ from dataclasses import replace
 from itertools import combinations
 from typing import NamedTuple
 
-from sympy import Add, Basic, Eq, Expr, S, Tuple
+from sympy import Add, Basic, Eq, Expr, S, Tuple, oo
 
 from lvsym.checker.judging.context import Context
 from lvsym.checker.judging.digressions import RATES
+from lvsym.checker.judging.finding import Finding
 from lvsym.checker.judging.suppositions import (
     at_the_values,
     in_symbols,
@@ -35,6 +36,10 @@ from lvsym.printing.text import to_text
 
 _MOST_CASES = 16
 _PLACING = r"\b(?:on|along) (?:the |this )?(?:[\w$-]+ ){0,2}?[\w$-]* ?$|\($"
+_LEVELLING = (
+    r"\b(?:equal|critical|balanc|same|coincid|tied|symmetr|neutral|identical|match|case|"
+    r"boundary|border|knife|as (?:fast|often|likely))"
+)
 _LARGE_NUMBERS = (
     r"\b(?:deterministic|mean[- ]field|macroscopic|mass[- ]action|rate equations?|thermodynamic|"
     r"large (?:numbers|populations?|systems?|volumes?))"
@@ -74,7 +79,7 @@ def mentioning_inline(scope: Scope, latex: str, sentence: int) -> Scope:
 def back_in_general(scope: Scope, statements: Sequence[Statement]) -> Scope:
     """A true equation that has all the letters of a case shows that the case is over."""
     sides = [side for each in statements for side in each.sides]
-    kept = tuple((e, k) for e, k in scope.mentioned if _is_left_out(e, sides))
+    kept = tuple((e, k) for e, k in scope.mentioned if is_left_out(e, sides))
     return scope if kept == scope.mentioned else replace(scope, mentioned=kept)
 
 
@@ -87,15 +92,19 @@ def _mentioned(context: Context, sides: Sequence[Node]) -> tuple[Basic, ...]:
     near = (
         e for e, k in scope.mentioned if context.number - k < 2 or not e.has(*scope.model.species)
     )
-    return tuple(e for e in near if _is_left_out(e, sides))
+    return tuple(e for e in near if is_left_out(e, sides))
 
 
-def excuses(context: Context, statements: Sequence[Statement], reading: str) -> Iterator[Excuse]:
+def excuses(
+    context: Context, statements: Sequence[Statement], failure: Finding
+) -> Iterator[Excuse]:
     """Yield each setting in which a refuted display is to be tried, before it is called wrong."""
     scope, sentence, model = context.scope, context.sentence, context.scope.model
+    reading = failure.reading
     claims = statements[-1:] if statements[-1].joint == "implies" else statements
     sides = [side for each in claims for side in _formulas(each)]
-    is_named = sentence.hints(_LARGE_NUMBERS)
+    is_of_a_chain = reading.startswith(("moment", "master", "equation of a", "probability"))
+    is_named = sentence.hints(_LARGE_NUMBERS) and not is_of_a_chain
     if (is_named or reading.startswith(("along the rate", "equilibrium"))) and (
         large := _for_large_numbers(model)
     ) != model:
@@ -121,7 +130,7 @@ def excuses(context: Context, statements: Sequence[Statement], reading: str) -> 
         with contextlib.suppress(LvsymError):
             words = f"if {text}, which the notes have mentioned"
             yield Excuse(words, f"% lvsym: assume {text}", supposing(scope, chosen))
-    for case in _cases_in_words(model, sentence, sides):
+    for case in _cases_in_words(context, sides, failure):
         if case.has(Later) and reading.startswith(RATES):
             continue
         with contextlib.suppress(LvsymError):
@@ -185,29 +194,45 @@ def _for_large_numbers(model: Model) -> Model:
     return replace(model, jumps=tuple(replace(j, rate=leading(j.rate)) for j in model.jumps))
 
 
-def _is_left_out(case: Basic, sides: Sequence[Node]) -> bool:
+def is_left_out(case: Basic, sides: Sequence[Node]) -> bool:
     """An equation for the case ``D = 0`` has no ``D``, and one for ``a = b`` has not both."""
     keys = {key.replace("_", "") for key in keys_in(sides)}
     return any(x.name.replace("_", "") not in keys for x in case.free_symbols)
 
 
-def _cases_in_words(model: Model, sentence: Sentence, sides: Sequence[Node]) -> list[Basic]:
-    if sentence.opens_with("qualified"):
-        return [e for e in _simple_cases(model) if e.has(Later) or _is_left_out(e, sides)]
-    if not has_cue(f"{sentence.heading} . {sentence.previous}", "restricting"):
+def _cases_in_words(context: Context, sides: Sequence[Node], failure: Finding) -> list[Basic]:
+    scope, sentence, model = context.scope, context.sentence, context.scope.model
+    if (failure.slip or "").startswith("the mean of a product"):
         return []
-    absent = [Eq(x, S.Zero, evaluate=False) for x in model.species if len(model.species) > 1]
-    cases = [*_simple_cases(model), *absent[:_MOST_CASES]]
-    return [e for e in cases if (model.kind == "jumps" if e.has(Later) else _is_left_out(e, sides))]
+    cases = _simple_cases(model, sentence.hints(_LEVELLING))
+    if sentence.opens_with("qualified"):
+        return [e for e in cases if e.has(Later) or is_left_out(e, sides)]
+    previous = sentence.previous if scope.settled < context.number - 1 else ""
+    is_a_number = "printed digits" in failure.reading and sentence.opens_with("values")
+    if is_a_number or not has_cue(f"{sentence.heading} . {previous}", "restricting"):
+        return []
+    named = [
+        d.value
+        for key, d in scope.definitions.items()
+        if key in keys_in(sides) and d.value is not None
+    ]
+    others = [x for x in model.species if len(model.species) > 1 and not Tuple(*named).has(x)]
+    cases += [Eq(x, S.Zero, evaluate=False) for x in others[:_MOST_CASES]]
+    return [e for e in cases if (model.kind == "jumps" if e.has(Later) else is_left_out(e, sides))]
 
 
-def _simple_cases(model: Model) -> list[Basic]:
-    """The cases that words can state: a start of 1 or 0, a rate of 0, or two equal rates."""
+def _simple_cases(model: Model, with_pairs: bool) -> list[Basic]:
+    """The cases that words can state: a start of 1 or 0, a rate of 0 or oo, two equal rates."""
     rates = [p for p in model.parameters if any(e.has(p) for e in model.expressions)]
     states = [(x, k) for x in model.species for k in (S.One, S.Zero)]
     moving = [(x, k) for x, k in states if any(e.xreplace({x: k}) != 0 for e in model.expressions)]
     starts = [(Later(x, S.Zero), k) for x, k in moving]
     at_start = Tuple(*model.expressions).xreplace(model.initial)
     zeros = [(p, S.Zero) for p in rates if any(e != 0 for e in at_start.xreplace({p: S.Zero}))]
-    pairs = [*starts, *zeros, *combinations(rates, 2)]
+    endless = [
+        (p, oo)
+        for p in rates
+        if not Tuple(*model.expressions).xreplace({p: oo}).has(oo, -oo, S.NaN)
+    ]
+    pairs = [*starts, *zeros, *endless, *(combinations(rates, 2) if with_pairs else ())]
     return [Eq(a, b, evaluate=False) for a, b in pairs[:_MOST_CASES]]

@@ -4,12 +4,28 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from sympy import Abs, And, Basic, Dummy, Eq, Expr, KroneckerDelta, Max, Min, S, Symbol
+from sympy import (
+    Abs,
+    Add,
+    And,
+    Basic,
+    Dummy,
+    Eq,
+    Expr,
+    Gt,
+    KroneckerDelta,
+    Max,
+    Min,
+    Mul,
+    Pow,
+    S,
+    Symbol,
+)
 
-from lvsym.algebra.normal_form import numerator_and_denominator, vanishes
+from lvsym.algebra.normal_form import factored, numerator_and_denominator, vanishes
 from lvsym.algebra.sign import ALLOWED, is_nonnegative, possible_signs, sign_of
 from lvsym.algebra.zero import solved_equalities
-from lvsym.checker.meaning.averages import Mean, count, expanded, means_in
+from lvsym.checker.meaning.averages import Mean, count, counts_in, expanded, means_in
 from lvsym.checker.meaning.motion import (
     Later,
     general_start,
@@ -21,7 +37,7 @@ from lvsym.checker.meaning.motion import (
 from lvsym.checker.meaning.points import eliminated
 from lvsym.checker.meaning.reading import Reading
 from lvsym.checker.meaning.scope import Solution
-from lvsym.checker.meaning.states import bounds, without_unreachable
+from lvsym.checker.meaning.states import bounds, listed_states, without_unreachable
 from lvsym.model.conservation import reduction
 from lvsym.model.core import TIME, Delay, Model
 
@@ -41,6 +57,17 @@ class Ground:
         return replace(
             self, known=(*self.known, *(each for each in relations if each is not S.true))
         )
+
+    def at(self, values: Mapping[Symbol, Expr]) -> "Ground | None":
+        """Return the same with values for some parameters, unless they break an assumption."""
+        known = tuple(each.xreplace(values) for each in self.known)
+        if S.false in known:
+            return None
+        return Ground(
+            self.model.substituted(values),
+            {x: value.xreplace(values) for x, value in self.start.items()},
+            flow={x: rate.xreplace(values) for x, rate in self.flow.items()},
+        ).assuming(*known)
 
     @cached_property
     def from_start(self) -> "Ground":
@@ -88,7 +115,36 @@ class Ground:
         if vanishes(e, others):
             return True
         smaller = self.reduced(e).xreplace(solved)
-        return smaller != e and vanishes(smaller, others)
+        if smaller != e and vanishes(smaller, others):
+            return True
+        if (signs := _signs_of_bases(smaller, others)) and vanishes(smaller, [*others, *signs]):
+            return True
+        return (listed := self._state_by_state(smaller)) is not None and vanishes(listed, others)
+
+    def _state_by_state(self, e: Expr) -> Expr | None:
+        """Write each average as a sum over the few states that there are, whose mass is 1."""
+        means = e.atoms(Mean)
+        counts = set().union(*(counts_in(mean.f) for mean in means))
+        if not (means and (states := listed_states(self.model, self.start, counts))):
+            return None
+        rule: dict[Mean, Expr] = {}
+        for time in {mean.time for mean in means}:
+            law = [Dummy(nonnegative=True) for _ in states[1:]]
+            pairs = list(zip([1 - Add(*law), *law], states, strict=True))
+            rule |= {
+                m: Add(*(p * m.f.xreplace(x) for p, x in pairs)) for m in means if m.time == time
+            }
+        return e.xreplace(rule)
+
+
+def _signs_of_bases(e: Expr, known: Sequence[Basic]) -> list[Basic]:
+    """Return the signs that let a power with a letter for its exponent be split over factors."""
+    bases = {
+        p.base for p in e.atoms(Pow) if p.base.args and not (p.exp.is_number or p.exp.is_integer)
+    }
+    parts = {f.as_base_exp()[0] for base in bases for f in Mul.make_args(factored(base))}
+    sums = sorted((f for f in parts if f.is_Add and not f.has(Mean)), key=str)
+    return [Gt(sign * f, 0, evaluate=False) for f in sums if (sign := sign_of(f, known))]
 
 
 def without_extremes(e: Expr, known: Sequence[Basic]) -> Expr:
@@ -127,7 +183,7 @@ def ground_of(r: Reading, values: Iterable[Basic], assumptions: Iterable[Basic] 
         x: general_start(x) if general_start(x) in symbols else value
         for x, value in stated_start(model).items()
     }
-    known = (*model.assumptions, *scope.assumptions, *r.domain, *assumptions)
+    known = (*r.known, *assumptions)
     solutions = () if r.flow else scope.solutions
     return Ground(model, start, known, scope.supposed, solutions, r.flow)
 

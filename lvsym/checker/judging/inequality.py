@@ -3,14 +3,15 @@
 from itertools import islice
 from typing import Any
 
-from sympy import Expr, S, Symbol, Tuple
+from sympy import Add, Dummy, Expr, Mul, S, Symbol, Tuple
 
 from lvsym.algebra.balls import sign_at
-from lvsym.algebra.sign import ALLOWED, possible_signs
+from lvsym.algebra.normal_form import vanishes
+from lvsym.algebra.sign import ALLOWED, possible_signs, sign_of
 from lvsym.algebra.zero import solved_equalities
 from lvsym.checker.judging import long_run
 from lvsym.checker.judging.closed_forms import with_solutions
-from lvsym.checker.judging.equality import at_rest_point, named, proved
+from lvsym.checker.judging.equality import at_rest_point, equal, named, proved
 from lvsym.checker.judging.finding import Finding, undecided
 from lvsym.checker.judging.ground import Ground, ground_of
 from lvsym.checker.judging.rounding import exactly
@@ -32,6 +33,11 @@ def ordered(r: Reading, left: Any, relation: str, right: Any) -> Finding:
         raise Unclear("an inequality needs a number on each side")
     ground = ground_of(r, (left, right))
     sides = [ground.tidy(started(side, ground.start)) for side in (left, right)]
+    for form in reversed(r.scope.forms) if "rate" in r.met and right == 0 else ():
+        if _is_signed_by_terms(r, form, relation, ground) and equal(r, left, form).holds:
+            return proved(
+                "each term of its form above has that sign", "where the species are present"
+            )
     is_at_rest = "star" in r.met or stars_in(r.model, Tuple(*(r.linearised_at or {}).values()))
     if not (is_at_rest or stars_in(r.model, left - right)):
         return _signed(r, ground, relation, *sides)
@@ -96,6 +102,27 @@ def _signed(r: Reading, ground: Ground, relation: str, left: Expr, right: Expr) 
                 explanation=found.explanation,
             )
     return undecided(_NO_CERTIFICATE)
+
+
+def _is_signed_by_terms(r: Reading, e: Expr, relation: str, ground: Ground) -> bool:
+    """Sign a sum at a positive state and a positive equilibrium, a term at a time.
+
+    Numbers whose product is 1 add up to at least their count, as their means show.
+    """
+    stars = stars_in(r.model, e)
+    if relation not in ("<=", ">=") or not all(x.is_nonnegative for x in r.model.species):
+        return False
+    if stars and not all(all(p.values.values()) and not p.is_continuum for p in meant_points(r)):
+        return False
+    known = [*ground.known, *(x > 0 for x in (*r.model.species, *stars))]
+    rule = {}
+    for bracket in e.atoms(Add):
+        size, parts = bracket.as_coeff_add()
+        is_mean = size == len(parts) and vanishes(Mul(*(-part for part in parts)) - 1)
+        if is_mean and all(sign_of(part, known) == -1 for part in parts):
+            rule[bracket] = -Dummy(nonnegative=True)
+    terms = Add.make_args(exactly(e).xreplace(rule))
+    return all(possible_signs(term, known) <= ALLOWED[relation] for term in terms)
 
 
 def _certified(r: Reading, gap: Expr, relation: str, known: list[Any]) -> bool:

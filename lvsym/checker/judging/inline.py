@@ -3,10 +3,11 @@
 import re
 from dataclasses import replace
 
-from sympy import Basic, Mul
+from sympy import Basic, Mul, oo
 
 from lvsym.checker.judging import definitions
 from lvsym.checker.judging.context import Context, spelling_of
+from lvsym.checker.judging.definitions import step_letter
 from lvsym.checker.judging.excuses import mentioning_inline
 from lvsym.checker.judging.finding import Quantity
 from lvsym.checker.judging.naming import Name, name_of, standing
@@ -21,6 +22,7 @@ from lvsym.checker.meaning.scope import Definition, Scope
 from lvsym.checker.passages import Display, Inline
 from lvsym.checker.syntax.statements import Statement, read_expression
 from lvsym.checker.syntax.tokens import Unreadable
+from lvsym.model.core import TIME
 
 _LASTING = (
     r"\b(?:assum\w+|suppos\w+|set|take|fix\w*|let|from now on|henceforth|consider|choos\w+|put|"
@@ -36,6 +38,10 @@ _AFTER = re.compile(
 _ANOTHER_CHANCE = (
     r"^(?:probability|chance) .*(?:\bnext\b|\bever|eventual|ultimate|\bfrom\b|offspring|absor)"
 )
+_ARE_POSITIVE = (
+    r"^(?:[ ,$]|and)*(?:are|is|be|denotes?) (?:an? |all |both |fixed |strictly )*positive"
+)
+_POSITIVE_ONES = r"\bpositive (?:constants?|parameters?|numbers?|reals?|rates?)(?:[ ,$]|and)*$"
 #: Letters that range over values, so that ``z = 1`` or ``n = N`` is no definition.
 _RUNNING = frozenset("nmijkzsxy")
 
@@ -43,7 +49,7 @@ _RUNNING = frozenset("nmijkzsxy")
 def read_inline(scope: Scope, inline: Inline) -> Scope:
     sentence = Sentence(inline.before, inline.after, heading=scope.heading, lead=inline.before)
     scope = defined_inline(_named_in_words(scope, inline, sentence), inline.latex, sentence)
-    scope = mentioning_inline(scope, inline.latex, inline.sentence)
+    scope = mentioning_inline(_called_positive(scope, inline), inline.latex, inline.sentence)
     is_start = "(0)" in inline.latex
     if not (is_start or has_cue(inline.before, _LASTING)):
         return scope
@@ -52,6 +58,23 @@ def read_inline(scope: Scope, inline: Inline) -> Scope:
     found = [each for each in found if _outlasts_its_sentence(scope, each)]
     kept = [e for e in scope.supposed if all(e.free_symbols != f.free_symbols for f in found)]
     return replace(scope, supposed=(*kept, *found)) if found else scope
+
+
+def _called_positive(scope: Scope, inline: Inline) -> Scope:
+    """Read "$a$ and $b$ are positive constants", and "let $a, b > 0$", of letters that are free."""
+    letters, _, rest = inline.latex.partition(">")
+    is_said = has_cue(inline.after, _ARE_POSITIVE) or has_cue(inline.before, _POSITIVE_ONES)
+    is_lasting = rest.strip() == "0" and has_cue(
+        inline.before, r"\b(?:let|throughout|constants?)\b"
+    )
+    if not (is_lasting or (is_said and not rest)) or has_cue(inline.before, r"\b(?:if|when)\b"):
+        return scope
+    r = Context(scope, Sentence(), letters).reading([])
+    try:
+        values = [r.value(each) for each in read_expression(letters, r.spelling).parts("list")]
+    except (Unreadable, Unclear):
+        return scope
+    return replace(scope, positive=scope.positive | {x for x in values if x in r.unknown})
 
 
 def in_a_new_section(scope: Scope, display: Display) -> Scope:
@@ -72,7 +95,9 @@ def _outlasts_its_sentence(scope: Scope, relation: Basic) -> bool:
 def defined_inline(scope: Scope, latex: str, sentence: Sentence) -> Scope:
     """Return the scope with each free name that the mathematics gives a value."""
     for statement in inline_statements(scope, latex):
-        if statement.relations[:1] in (("=",), (":=",), ("≡",)):
+        if letter := step_letter(scope, statement):
+            scope = replace(scope, step=letter)
+        elif statement.relations[:1] in (("=",), (":=",), ("≡",)):
             try:
                 scope = _defined(Context(scope, sentence, latex), statement)
             except Unclear:
@@ -141,9 +166,11 @@ def _state_probability(r: Reading, name: Name) -> Quantity | None:
     """A probability of time, with a count of each species, is that of the state."""
     letters = [k for k in (*name.indices, *name.arguments) if k != "t"]
     species = [counted_species(r, letter) for letter in letters]
-    if r.model.kind != "jumps" or "t" not in name.arguments or set(species) != set(r.model.species):
+    is_of_a_state = "t" in name.arguments or r.sentence.says(r"@ (?:of|that there are) (?:\w+ )?\$")
+    if r.model.kind != "jumps" or not is_of_a_state or set(species) != set(r.model.species):
         return None
     if r.sentence.says(r"extinct|start|initial|surviv|absor|reach|ever\b|by time"):
         return None
     states = zip(species, name.symbols(r.scope, letters), strict=True)
-    return Quantity("the probability", Mean(Mul(*(Is(count(x), n) for x, n in states))))
+    time = oo if r.sentence.says("stationary") and "t" not in name.arguments else TIME
+    return Quantity("the probability", Mean(Mul(*(Is(count(x), n) for x, n in states)), time))

@@ -17,7 +17,7 @@ from lvsym.checker.judging.ground import ground_of
 from lvsym.checker.judging.naming import Name, name_of, standing
 from lvsym.checker.judging.nouns import in_words
 from lvsym.checker.judging.relation import EQUALS
-from lvsym.checker.meaning.averages import Mean
+from lvsym.checker.meaning.averages import Mean, expanded
 from lvsym.checker.meaning.motion import labels_states, moving_species
 from lvsym.checker.meaning.points import stars_in
 from lvsym.checker.meaning.reading import Reading, Unclear, is_scalar
@@ -26,6 +26,15 @@ from lvsym.checker.meaning.written import model_names
 from lvsym.checker.syntax.statements import Statement
 from lvsym.checker.syntax.tree import Node
 from lvsym.model.core import TIME
+
+_ANOTHER = r"\b(?:another|other|second|new|now|better|different|instead|this time|again|call|put)\b"
+#: The words that lead to a formula for something that the model fixes.
+_A_RESULT = (
+    r"\b(?:probability|chance|variance|covariance|correlation|(?:mean|expected|average) (?:time|"
+    r"number|size|value)|solution|maximum|peak|final size|equilibrium|steady[- ]state|limit)\b"
+    r"[^,;:]*\b(?:is|are|equals|becomes)"
+    r"(?: (?:then|now|thus|therefore|given by|just|simply))*[ ,:]*$"
+)
 
 
 def _definition(latex: str) -> Finding:
@@ -41,6 +50,11 @@ def rate_equation(context: Context, scope: Scope, statement: Statement) -> Outco
         return None
     finding = _definition(f"the motion of {letter}")
     return with_the_rest(context.within(scope), scope, statement, finding)
+
+
+def step_operator(context: Context, scope: Scope, statement: Statement) -> Outcome | None:
+    letter = definitions.step_letter(replace(scope, step=""), statement)
+    return (_definition("the step operator"), replace(scope, step=letter)) if letter else None
 
 
 def name_first(context: Context, scope: Scope, statement: Statement) -> Outcome | None:
@@ -115,7 +129,25 @@ def _defining(
             raise
         return CONDITION, scope
     finding = _conserved(r, value) or finding
+    if finding.verdict == "definition" and _is_a_result(context, statement, r, value):
+        reason = f"the sentence makes {r.source(left)} a quantity of the model that is not derived"
+        finding = undecided(reason, "write := if it is a definition")
+        if name.key in scope.definitions:
+            scope = scope.defining(name.key, replace(scope.definitions[name.key], is_special=True))
     return with_the_rest(context, scope, statement, finding, bound=name.bound(scope))
+
+
+def _is_a_result(context: Context, statement: Statement, r: Reading, value: Any) -> bool:
+    """Whether a formula in the parameters is offered as what the model gives, not as a name."""
+    sentence, is_formula = (
+        context.sentence,
+        is_scalar(value)
+        and not r.met & {"average", "probability", "rate", "star", "jacobian", "calculus"},
+    )
+    if not (context.scope.has_model and is_formula and statement.relations == ("=",)):
+        return False
+    is_of_the_state = moving_species(r.model, value) or value.has(Mean)
+    return not is_of_the_state and sentence.leads_with(_A_RESULT) and not sentence.says("defining")
 
 
 def _defines_a_usual_letter(
@@ -126,6 +158,8 @@ def _defines_a_usual_letter(
         return False
     usual, _ = context.evaluated([left], bound=name.bound(context.scope), barred=True)
     is_repeated = name.w.stem in right.letters
+    if name.w.stem == "sigma" and all(mean.f.is_Symbol for mean in expanded(value).atoms(Mean)):
+        return False
     if "probability" not in usual.met:
         return not is_repeated
     if not labels_states(value):
@@ -198,9 +232,13 @@ def _restated(context: Context, scope: Scope, statement: Statement, name: Name) 
         finding = _definition(earlier.latex)
         return with_the_rest(context, scope, statement, finding, bound=name.bound(scope))
     is_derived = earlier.value.has(Mean) or stars_in(scope.model, earlier.value)
-    is_far = earlier.heading != sentence.heading and not is_derived
-    if finding.verdict == "refuted" and is_far and finding.step in (None, 1):
-        reason = f"it differs from the definition of {earlier.latex} in an earlier section"
+    if finding.verdict != "refuted" or is_derived or finding.step not in (None, 1):
+        return finding, after
+    if sentence.leads_with("identity") or scope.next_is == "claim":
+        return finding, after
+    is_far = earlier.heading != sentence.heading and finding.slip != "a sign"
+    if is_far or sentence.leads_with(_ANOTHER):
+        reason = f"it differs from the earlier definition of {earlier.latex}, and may be a new one"
         remedy = "write := for a new definition, or add '% lvsym: claim'"
         return undecided(reason, remedy), name.forgotten(scope)
     return finding, after
@@ -246,7 +284,10 @@ def name_last(context: Context, scope: Scope, statement: Statement) -> Outcome |
     is_usual = name.key in definitions.CONSTANTS or name.w.stem in ("i", "e", "pi")
     if sign == "=" and (is_usual or (len(body) == 1 and not _is_a_total(context, body[0]))):
         return None
-    scope = definitions.defined(context, scope, name, body[-1])
+    try:
+        scope = definitions.defined(context, scope, name, body[-1])
+    except definitions.Circular:
+        return None
     finding = _definition(context.reading([]).source(last))
     if len(body) == 1:
         return finding, scope

@@ -2,30 +2,44 @@
 
 from itertools import combinations_with_replacement
 from math import gcd
-from typing import NamedTuple
 
-from sympy import Add, Dummy, Expr, Mul, S, Sum, Symbol, gamma, hyper, hyperexpand, oo
+from sympy import (
+    Add,
+    And,
+    Dummy,
+    Expr,
+    Float,
+    Mul,
+    Piecewise,
+    Product,
+    S,
+    Sum,
+    Symbol,
+    oo,
+    sign,
+)
 
 from lvsym.algebra.function_field import FunctionField, TooLong, solve_linear
 from lvsym.algebra.normal_form import factored, vanishes
 from lvsym.algebra.sign import is_nonnegative, sign_of
 from lvsym.checker.judging.closed_forms import (
     derived,
-    from_generating_function,
     proved_solution,
 )
 from lvsym.checker.judging.evolution import closed_rates, solves_generating_equation
-from lvsym.checker.judging.ground import Ground, solved_for
+from lvsym.checker.judging.ground import Ground, impossible, solved_for
 from lvsym.checker.judging.laws import obeys_rows, ranges_of
-from lvsym.checker.meaning.averages import Mean, count, counts_in, means_in, parts_of
-from lvsym.checker.meaning.motion import Later
+from lvsym.checker.meaning.averages import Is, Mean, count, means_in, parts_of
+from lvsym.checker.meaning.motion import Later, stated_start
 from lvsym.checker.meaning.points import eliminated
 from lvsym.checker.meaning.reading import Unclear
 from lvsym.checker.meaning.states import span
 from lvsym.checker.meaning.sums import limiting_value
+from lvsym.errors import LvsymError
 from lvsym.model.conservation import reduction
 from lvsym.model.core import TIME, Delay, Model
 from lvsym.stochastic.generator import has_affine_rates
+from lvsym.topics import TOPICS
 
 Rule = dict[Expr, Expr]
 
@@ -42,8 +56,9 @@ def why_not_stationary(model: Model) -> str:
     for x in model.species:
         steps = [jump.change.get(x, 0) for jump in model.jumps]
         rising = [jump.rate for jump, step in zip(model.jumps, steps, strict=True) if step > 0]
-        if min(steps) < 0 and all(vanishes(rate.xreplace({x: S.Zero})) for rate in rising):
-            return f"once {x} is zero it stays so"
+        low = span(model, stated_start(model), x)[0]
+        if min(steps) < 0 and all(vanishes(rate.xreplace({x: low})) for rate in rising):
+            return f"once {x} is {low or 'zero'} it stays so"
         if min(steps) >= 0 and rising:
             return f"{x} never falls"
     return ""
@@ -57,12 +72,44 @@ def limits(ground: Ground, e: Expr) -> Rule:
         if (end := _attractor(ground, leaf)) is not None:
             rule[each] = end
             continue
+        if (end := _absorbed(ground, leaf)) is not None:
+            rule[each] = end
+            continue
         value = proved_solution(ground, leaf)
         value = derived(ground, leaf) if value is None else value
         if value is None:
             raise Unclear("no solution in time is known, from which to take the limit")
         rule[each] = limiting_value(value, TIME, oo, ground.known)
     return rule
+
+
+def _absorbed(ground: Ground, leaf: Expr) -> Expr | None:
+    """Return the limit of ``P(X = 0)`` for species that never return: the chance of extinction."""
+    model, parts = ground.model, parts_of(leaf) if isinstance(leaf, Mean) else None
+    if not parts or parts.powers or parts.bases or set(parts.states.values()) != {0}:
+        return None
+    gone = {model[x.name]: S.Zero for x in parts.states}
+    if not all(
+        vanishes(j.rate.xreplace(gone)) for j in model.jumps if gone.keys() & j.change.keys()
+    ):
+        return None
+    try:
+        result = TOPICS["extinction"].derive(model, of=sorted(map(str, gone)))
+    except LvsymError:
+        return None
+    if "u" not in list(result) or "condition" in list(result):
+        return None
+    chance = result["u"].xreplace(ground.start)
+    for value, when in chance.args if isinstance(chance, Piecewise) else [(chance, S.true)]:
+        if when is S.true or all(
+            impossible([~e], ground.known) is not None for e in And.make_args(when)
+        ):
+            return None if value.has(Sum, Product, Float) else value
+        if impossible([when], ground.known) is None:
+            raise Unclear(
+                f"the limit depends on whether {when}", f"% lvsym: assume {when}".replace("*", " ")
+            )
+    return None
 
 
 def _attractor(ground: Ground, leaf: Expr) -> Expr | None:
@@ -135,6 +182,7 @@ def follows_from_balance(ground: Ground, gap: Expr) -> bool:
     tests += [mean.f for mean in means if not mean.f.is_polynomial(*counts)]
     tests += [Mul(*(z**x for x, z in each.bases.items())) for each in parts if each.bases]
     equations = [ground.reduced(ground.rate(Mean(f))) for f in dict.fromkeys(tests)]
+    equations = _across_cuts(ground, means) + equations
     while equations:
         equation = factored(equations.pop(0))
         present = sorted(means_in(equation), key=lambda mean: mean.f.count_ops())
@@ -145,94 +193,20 @@ def follows_from_balance(ground: Ground, gap: Expr) -> bool:
     return False
 
 
-class Ladder(NamedTuple):
-    """One count that moves by single steps, so that ``pi(n + 1) = ratio(n) pi(n)``."""
-
-    count: Expr
-    ratio: Expr
-    low: Expr
-    high: Expr
-
-    def related(self, e: Expr) -> Expr:
-        """Write the probabilities of neighbouring states in terms of the lowest of them."""
-        states = {m: m.states[self.count] for m in lasting(e) if m.states.keys() == {self.count}}
-        rule = {}
-        for mean, n in states.items():
-            steps, base = max(
-                ((n - k, m) for m, k in states.items() if (n - k).is_Integer),
-                key=lambda pair: pair[0],
-            )
-            ratios = (self.ratio.xreplace({self.count: n - k - 1}) for k in range(min(steps, 200)))
-            rule[mean] = base * Mul(*ratios) if steps <= 200 else mean
-        return e.xreplace(rule)
-
-    def law(self, ground: Ground, e: Expr) -> tuple[Rule, Ground]:
-        """A ratio with linear factors makes the generating function hypergeometric."""
-        x, z = self.count, Dummy(real=True)
-        scale, weight, rows = S.One, S.One, {1: [S.One], -1: []}
-        for factor in Mul.make_args(factored(self.ratio)):
-            base, power = factor.as_base_exp()
-            if not factor.has(x):
-                scale *= factor
-                continue
-            if (slope := base.diff(x)).has(x) or not power.is_Integer:
-                return {}, ground
-            first = (base.xreplace({x: self.low}) / slope).expand()
-            scale *= slope**power
-            rows[1 if power > 0 else -1] += [first] * abs(int(power))
-            k = x - self.low
-            falls = (-first).is_nonnegative or self.high - self.low == -first
-            weight *= (
-                gamma(1 - first) / gamma(1 - first - k)
-                if falls
-                else gamma(first + k) / gamma(first)
-            ) ** power
-            weight *= (-1) ** (k * power) if falls else 1
-        sign = -1 if weight.has(S.NegativeOne ** (x - self.low)) else 1
-        weight = weight.xreplace({S.NegativeOne ** (x - self.low): S.One}) * (sign * scale) ** (
-            x - self.low
-        )
-        if self.high == oo and len(rows[1]) > len(rows[-1]) + 1:
-            raise Unclear("the chain has no stationary law")
-        if self.high == oo and len(rows[1]) == len(rows[-1]) + 1:
-            ground = ground.assuming(scale < 1)
-        series = hyper(rows[1], rows[-1], z)
-        closed = hyperexpand(series)
-        series = (
-            closed
-            if closed.is_Pow
-            or closed.is_Add
-            or (not closed.atoms(gamma) and not closed.has(S.ImaginaryUnit))
-            else series
-        )
-        mass = series.xreplace({z: scale})
-        g, rule = z**self.low * series.xreplace({z: scale * z}) / mass, {}
-        for mean in lasting(e):
-            if mean.states.keys() == {x}:
-                rule[mean] = weight.xreplace({x: mean.states[x]}) / mass
-                ground = ground.assuming(mean.states[x] >= self.low, mean.states[x] <= self.high)
-            elif (value := from_generating_function(mean, g, {x: z})) is not None:
-                rule[mean] = value
-        return rule, ground
-
-
-def ladder(ground: Ground, e: Expr) -> Ladder | None:
-    model = ground.model
-    used = set().union(*(counts_in(mean.f) for mean in lasting(e)))
-    species = [x for x in model.species if count(x) in used]
-    if len(species) != 1:
-        return None
-    (x,) = species
-    others = eliminated(model, species)
-    jumps = [(j.change[x], j.rate.xreplace(others)) for j in model.jumps if x in j.change]
-    if any(abs(step) != 1 or rate.free_symbols & set(model.species) - {x} for step, rate in jumps):
-        return None
-    up, down = (Add(*(rate for step, rate in jumps if step == sign)) for sign in (1, -1))
-    low, high = span(model, ground.start, x)
-    if not vanishes(down.xreplace({x: S.Zero})):
-        return None
-    low = S.One if vanishes(down.xreplace({x: S.One})) else S.Zero
-    return Ladder(count(x), (up / down.xreplace({x: x + 1})).xreplace({x: count(x)}), low, high)
+def _across_cuts(ground: Ground, means: list[Mean]) -> list[Expr]:
+    """Return the net flow of probability from the states up to ``n`` to those above it."""
+    model, (x, *others) = ground.model, ground.model.species
+    tops = [n for mean in means for n in mean.states.values() if not n.is_number]
+    if others or not tops or not all((n - tops[0]).is_Integer for n in tops):
+        return []
+    steps = [(jump.change.get(x, 0), jump.rate) for jump in model.jumps]
+    n = max(tops, key=lambda top: top - tops[0]) + min(0, *(step for step, _ in steps))
+    flows = (
+        sign(step) * rate.xreplace({x: k}) * Mean(Is(count(x), k))
+        for step, rate in steps
+        for k in (n - j if step > 0 else n + 1 + j for j in range(abs(step)))
+    )
+    return [Add(*flows)]
 
 
 def is_stationary_solution(ground: Ground, gap: Expr) -> bool:

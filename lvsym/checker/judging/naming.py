@@ -1,13 +1,14 @@
 """Is the left side a name that is still free, and does its notation or its sentence fix it?"""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from sympy import Basic, Expr, S, Symbol
 
 from lvsym.checker.judging.context import Context
 from lvsym.checker.meaning.averages import Mean
+from lvsym.checker.meaning.chances import is_variance
 from lvsym.checker.meaning.reading import Reading, Unclear
 from lvsym.checker.meaning.scope import Definition, Scope
 from lvsym.checker.meaning.written import Written, arguments_after, model_names, written
@@ -56,7 +57,15 @@ class Name:
             arguments = tuple(x for x in r.model.species if value.has(x))
         latex = r.source(self.w.node)
         return Definition(
-            value, indices, arguments, latex, unknown, implicit, r.sentence.heading, names
+            value,
+            indices,
+            arguments,
+            latex,
+            unknown,
+            implicit,
+            r.sentence.heading,
+            names,
+            is_limit="limit" in r.met,
         )
 
 
@@ -69,7 +78,7 @@ def name_of(scope: Scope, side: Node, others: Sequence[Node]) -> Name | None:
         return None
     if (
         len(rest) != bool(call)
-        or (call and w.letter == "bb:V")
+        or is_variance(scope, w, rest)
         or (call and call.node is not call.base)
     ):
         return None
@@ -85,6 +94,18 @@ def name_of(scope: Scope, side: Node, others: Sequence[Node]) -> Name | None:
     parts = [p for item in w.sub.parts("list") for p in item.parts("product")] if w.sub else []
     if any(part.kind in ("sum", "signed", "group") for part in parts):
         return None
+    steps = {
+        each.subscript
+        for side in others
+        for each in map(written, side.walk())
+        if each.stem in scope.model
+    }
+    if (
+        scope.model.kind == "map"
+        and w.subscript in steps & {"n", "k", "t"}
+        and w.stem not in scope.model
+    ):
+        return Name(replace(w, sub=None), (), ())
     return Name(w, tuple(each.key() for each in items), _ranging(scope, parts, others))
 
 
@@ -125,7 +146,11 @@ def standing(context: Context, name: Name, side: Node) -> str:
     except Unclear:
         is_marked = w.stem in model_names(scope.model) and (w.label or w.accent)
         return "defined" if "defined" in r.met else "model" if is_marked else "free"
-    if {w.key(), w.key("")} & set(map(str, r.unknown)) or value in (S.Exp1, S.Pi, S.ImaginaryUnit):
+    if {w.key(), w.key(""), written(w.node).key()} & set(map(str, r.unknown)) or value in (
+        S.Exp1,
+        S.Pi,
+        S.ImaginaryUnit,
+    ):
         return "free"
     if w.stem in ("e", "i") or (w.stem == "pi" and not value.has(Mean)):
         return "free"

@@ -111,7 +111,8 @@ def _coordinate(context: Context, node: Node) -> _Coordinate | None:
     marked = whole is None and w.subscript in REST_MARKS - {"\\infty"}
     if w.label in REST_MARKS or w.accent == "hat" or (w.accent == "bar" and not may_be_mean):
         return _Coordinate(x, "" if whole is not None or marked else w.key())
-    if w.label == "^0" and not w.accent and sentence.opens_with("equilibrium"):
+    is_dressed = (w.label, w.accent) in (("^0", ""), ("", "tilde"), ("", "check"))
+    if is_dressed and sentence.opens_with("equilibrium"):
         return _Coordinate(x, w.key())
     if w.label or w.accent:
         return None

@@ -4,9 +4,11 @@ import re
 from typing import Any
 
 from sympy import Expr, MatrixBase, S, Tuple
+from sympy.core.function import AppliedUndef
 
+from lvsym.algebra.normal_form import factored
 from lvsym.checker.meaning.averages import Mean
-from lvsym.checker.meaning.cues import CUES, Sentence
+from lvsym.checker.meaning.cues import CUES, Sentence, has_cue
 from lvsym.checker.meaning.motion import Later, moving_species
 from lvsym.checker.meaning.reading import Decimal, Reading, is_scalar
 from lvsym.model.core import TIME
@@ -16,6 +18,11 @@ DERIVED = {"rate", "average", "probability", "jacobian", "star", "calculus", "de
 _CONSEQUENCE = (
     r"\$|\b(?:then|gives?|giving|yields?|we (?:get|find|obtain|have|see)|leads?|becomes?|reduces?|"
     r"shows?|follows|implies|so(?! long| that)|hence|obtains?|reads?|is|are)\b"
+)
+_BOUNDING = r"\b(?:bound\w*|inequality|clearly|obviously|at (?:most|least))\b"
+_POSING = (
+    r"\b(?:if|iff|when|whenever|unless|until|(?<!, )(?:at|for) which|such that|provided(?: that)?|"
+    r"requir(?:e|es|ing)(?: that)?)[ ,:]*$"
 )
 _RESTING = r"\b(?:quasi|pseudo|steady[- ]state|null-?cline)"
 
@@ -31,7 +38,7 @@ def is_conditional(sentence: Sentence) -> bool:
     cue, rest = words[: ends[-1]], words[ends[-1] :]
     if re.search(r"(?:conditions?|criteri\w+|clines?|thresholds?|constraint|requirements?)$", cue):
         return not re.search(r"initial conditions?$", cue) and not re.search(
-            r"\b(?:gives?|yields?|we)\b", rest
+            r"\b(?:gives?|yields?|we|since|because|where|so|hence)\b", rest
         )
     if re.search(r"(?:case|regime|region|critical|bifurcation)$", cue):
         return bool(re.fullmatch(r"(?: (?:where|of|point|at|is))*[ :]*", rest))
@@ -42,6 +49,24 @@ def is_conditional(sentence: Sentence) -> bool:
 
 def _is_zero(value: Any) -> bool:
     return all(e == 0 for e in value) if isinstance(value, Tuple | MatrixBase) else value == 0
+
+
+def is_posed(sentence: Sentence) -> bool:
+    """Whether the last word before the display makes it a premise or a question, whatever it is."""
+    return has_cue(sentence.lead, _POSING)
+
+
+def _are_all_at_rest(r: Reading) -> bool:
+    """Whether it is a chain such as ``dx/dt = dy/dt = 0``."""
+    *rates, last = r.sides
+    are_plain = all(e.is_Symbol or isinstance(e, Mean) for e in r.differentiated)
+    return last.key == "0" and len(set(r.differentiated)) == len(rates) > 1 and are_plain
+
+
+def _is_a_multiple(r: Reading, left: Expr, right: Expr) -> bool:
+    """No one would write ``2 f = f`` as a condition: it is a calculation that has gone wrong."""
+    ratio = factored(left / right) if r.met & DERIVED and right != 0 and left != 0 else S.NaN
+    return bool(ratio.is_Rational and right.free_symbols - right.atoms(Decimal))
 
 
 def _is_solved_for_the_time(r: Reading, left: Expr, right: Expr) -> bool:
@@ -60,17 +85,27 @@ def _is_at_rest(r: Reading, left: Expr, right: Expr) -> bool:
     return bool(is_solved) and "rate" not in r.met and r.sentence.hints(_RESTING)
 
 
+def _is_along_the_path(r: Reading) -> bool:
+    """Whether each side has a time, as in ``x(t) = k y(t)``, and no word makes it a constraint."""
+    is_timed = all(any(node.key == "group((t)" for node in side.walk()) for side in r.sides)
+    return is_timed and not (r.sentence.says("solving") or r.sentence.says("conditional"))
+
+
 def constrains(r: Reading, left: Any, right: Any, in_chain: bool) -> bool:
     """Whether an equation that is not an identity is a condition."""
     sentence = r.sentence
     if r.scope.next_is:
         return r.scope.next_is == "condition"
-    zero = _is_zero(left) or _is_zero(right)
+    zero = _is_zero(left) or _is_zero(right) or _are_all_at_rest(r)
     if not is_scalar(left, right):
         return zero and ("rate" in r.met or is_conditional(sentence) or bool(r.unknown))
     gap = left - right
     if gap.is_number and not r.met & DERIVED:
         return False
+    if _is_a_multiple(r, left, right):
+        return False
+    if is_posed(sentence):
+        return True
     if (
         is_conditional(sentence)
         and (zero or "rate" not in r.met)
@@ -110,7 +145,9 @@ def constrains(r: Reading, left: Any, right: Any, in_chain: bool) -> bool:
     constant = any(not side.free_symbols - side.atoms(Decimal) for side in (left, right))
     if gap.has(TIME) or sentence.says("conserved") or not gap.free_symbols - gap.atoms(Decimal):
         return False
-    if "start" in r.met and moving_species(r.model, gap):
+    if ("start" in r.met or _is_along_the_path(r)) and moving_species(r.model, gap):
+        return False
+    if any(f.func in r.unknown for f in gap.atoms(AppliedUndef)) and not sentence.says("solving"):
         return False
     return lone or constant or sentence.says("solving") or sentence.says("conditional")
 
@@ -119,7 +156,8 @@ def is_surely_a_claim(r: Reading, left: Any, right: Any, in_chain: bool) -> bool
     """Plain algebra claims an identity only if its sides are made of the same letters."""
     if r.scope.next_is == "claim" or r.met & (DERIVED | {"start"}) or in_chain:
         return True
-    if r.sentence.leads_with("always") and moving_species(r.model, left - right):
+    is_forever = r.sentence.leads_with("always") or _is_along_the_path(r)
+    if is_forever and moving_species(r.model, left - right):
         return True
     letters = [side.free_symbols - side.atoms(Decimal) for side in (left, right)]
     dynamic = left.has(TIME, Later) or right.has(TIME) or r.sentence.says("conserved")
@@ -138,7 +176,8 @@ def inequality_constrains(r: Reading, gap: Expr, in_chain: bool, is_refuted: boo
         in_a_region = any(e.has(*r.model.species) for e in r.scope.assumptions)
         plain = all(e.is_Symbol or isinstance(e, Mean) for e in r.differentiated)
         return plain and not ((in_a_region or r.sentence.leads_with("always")) and is_refuted)
-    always = r.sentence.says("always")
+    is_a_bound = r.sentence.leads_with(_BOUNDING) and not r.sentence.says("conditional")
+    always = r.sentence.says("always") or (is_a_bound and not r.sentence.says("solving"))
     return not (
         always
         or gap.is_number

@@ -12,7 +12,7 @@ from lvsym.checker.judging.finding import CONDITION, Finding, undecided
 from lvsym.checker.judging.ground import ground_of, solved_for
 from lvsym.checker.judging.relation import Relation
 from lvsym.checker.meaning.averages import Mean, expanded
-from lvsym.checker.meaning.motion import labels_states, moving_species
+from lvsym.checker.meaning.motion import Later, labels_states, moving_species
 from lvsym.checker.meaning.points import equilibria, stars_in
 from lvsym.checker.meaning.reading import Reading, Unclear, is_scalar
 from lvsym.checker.meaning.scope import Mistake
@@ -96,6 +96,7 @@ def _follows(relation: Relation, r: Reading, mistake: Mistake) -> bool:
         return "jacobian" in r.met and bool(relation.reading(believed=mistake).holding())
     r, left, right = relation.values()
     ground, rule = ground_of(r, (left, right)), {mistake.quantity: mistake.value}
+    rule |= {each: each for each in Tuple(left, right).atoms(Later)}
     pairs = [(ground.tidy(a), ground.tidy(b)) for a, b in entries(left, right)]
     if left == mistake.quantity or not any((a - b).has(mistake.quantity) for a, b in pairs):
         return False

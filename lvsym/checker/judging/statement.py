@@ -18,6 +18,7 @@ from lvsym.checker.syntax.tree import Node
 
 #: Each returns ``None`` unless the statement has its shape.
 _FORMS = (
+    introductions.step_operator,
     judge_point,
     judge_eigenvalues,
     wrong_characteristic,

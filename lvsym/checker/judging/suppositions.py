@@ -1,12 +1,15 @@
 """What a sentence or a proviso supposes, such as "if c = 0" or "for n >= 1"."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
-from sympy import And, Basic, Eq, Expr, Ge, Le, Not, Rel, S, Symbol, Tuple, oo
+from sympy import And, Basic, Eq, Expr, Ge, Le, Not, Pow, Rel, S, Symbol, Tuple, oo
 
+from lvsym.algebra.normal_form import vanishes
 from lvsym.algebra.zero import solved_equalities
 from lvsym.checker.judging.context import Context, spelling_of
 from lvsym.checker.judging.ground import impossible
@@ -16,7 +19,7 @@ from lvsym.checker.meaning.cues import Sentence, has_cue
 from lvsym.checker.meaning.motion import Later
 from lvsym.checker.meaning.points import stars_in, unstarred
 from lvsym.checker.meaning.reading import Reading, Unclear, is_scalar
-from lvsym.checker.meaning.scope import Scope
+from lvsym.checker.meaning.scope import Scope, Solution
 from lvsym.checker.syntax.statements import Statement, read_statements
 from lvsym.checker.syntax.tokens import Unreadable
 from lvsym.errors import LvsymError
@@ -39,10 +42,12 @@ _FOLLOWING = (
 )
 _PLAINLY = r"\b(?:if|when|whenever|for|set|setting|put|putting|case|that)(?:[ ,$]|and)*$"
 _CONTRAST = r"\b(?:otherwise|whereas|while|but|in general|generally|however|instead(?![ ,:]*$))\b"
-#: It is denied, or it belongs to an equation just before it.
+#: It is denied, or it belongs to an equation or to a remark just before it.
 _NOT_FOR_THE_DISPLAY = (
     r"(?:\b(?:except|not|never|without)|n't) [^,;]{0,24}$|"
-    r"\b(?:since|because|as|that|recall|using) \$ (?:for|when|whenever|if|at)(?: all)?$"
+    r"\b(?:since|because|as|that|recall|using) \$ (?:for|when|whenever|if|at)(?: all)?$|"
+    r"\b(?:vanish|chang|peak|occur|cross|diverg|happen|zero|maxim|minim|largest|smallest)\w*"
+    r"(?: \w+)? (?:at|when|if)$|\((?:it|which|this|they|there) [^()]*$"
 )
 _TENDING = r"\$([^$]{1,20}?)(?:→|\\(?:to|(?:long)?rightarrow|(?:down|up|se|ne)arrow)\b)"
 _RELATIONS = {"=": "==", "<": "<", ">": ">", "<=": "<=", ">=": ">=", "!=": "!="}
@@ -51,7 +56,7 @@ _RELATIONS = {"=": "==", "<": "<", ">": ">", "<=": "<=", ">=": ">=", "!=": "!="}
 def relations_of(context: Context, statement: Statement) -> list[Basic]:
     """Return a statement as relations between numbers, or raise ``Unclear``."""
     last = statement.sides[-1]
-    if statement.relations in (("=",), ("∈",)) and "..." in last.letters:
+    if is_a_range(statement):
         items = last.items if last.kind == "group" else last.parts("list")
         r = context.reading(statement.sides, indexing=True)
         n, ends = r.scalar(statement.sides[0]), [items[0], items[-1]]
@@ -78,6 +83,19 @@ def relations_of(context: Context, statement: Statement) -> list[Basic]:
                 )
             )
     return found
+
+
+def is_a_range(statement: Statement) -> bool:
+    """Whether it lists a run of whole numbers, as ``n = 1, 2, 3`` and ``n = 1, ...`` do."""
+    first, last = statement.sides[0], statement.sides[-1]
+    if statement.relations not in (("=",), ("∈",)):
+        return False
+    items = last.items if last.text == "\\{" else last.parts("list")
+    numbers = [
+        int(each.text[:6]) for each in items if each.kind == "number" and each.text.isdigit()
+    ]
+    is_a_run = len(numbers) == len(items) > 1 and all(b == a + 1 for a, b in pairwise(numbers))
+    return "..." in last.letters or (is_a_run and first.kind == "letter")
 
 
 def _is_at_start(value: Any) -> bool:
@@ -130,17 +148,36 @@ def supposing(scope: Scope, relations: Sequence[Basic]) -> Scope:
     if S.false in assumptions:
         raise LvsymError("the suppositions contradict one another")
     definitions = {
-        key: d if d.value is None or not rule else replace(d, value=d.value.xreplace(rule))
+        key: d
+        if d.value is None or not rule
+        else replace(d, value=d.value.xreplace(rule) if _is_defined_for(d.value, rule) else None)
         for key, d in scope.definitions.items()
     }
+    own = [
+        each
+        for each in scope.solutions
+        if each.model == scope.model and _is_defined_for(each.value, rule)
+    ]
     return replace(
         scope,
         model=model,
         definitions=definitions,
         assumptions=tuple(e for e in assumptions if e is not S.true),
         points=() if rule else scope.points,
+        solutions=(*scope.solutions, *(_for_values(each, rule, model) for each in own if rule)),
         matrix=scope.matrix.xreplace(rule) if rule and scope.matrix is not None else scope.matrix,
     )
+
+
+def _is_defined_for(value: Any, rule: Mapping[Symbol, Expr]) -> bool:
+    """Whether no denominator vanishes, as that of a solution does where two rates coincide."""
+    divisors = (p.base for p in value.atoms(Pow) if p.exp.is_negative and p.base.has(*rule))
+    return not any(vanishes(divisor.xreplace(rule)) for divisor in divisors)
+
+
+def _for_values(known: Solution, rule: Mapping[Symbol, Expr], model: Model) -> Solution:
+    start = {x: value.xreplace(rule) for x, value in known.start.items()}
+    return Solution(model, start, known.leaf.xreplace(rule), known.value.xreplace(rule))
 
 
 def at_the_values(model: Model) -> list[Basic]:
@@ -165,11 +202,14 @@ def inline_statements(scope: Scope, latex: str) -> list[Statement]:
 
 def supposed_by(context: Context, lead: str, latex: str) -> tuple[list[Basic], str]:
     """Return what a piece of inline mathematics supposes, and a doubt if it cannot be used."""
-    if not has_cue(lead, SUPPOSING) or has_cue(lead, r"\bunless[ $]*$"):
+    if has_cue(lead, r"\bunless[ $]*$"):
         return [], ""
+    if not has_cue(lead, SUPPOSING):
+        return _own_values(replace(context, latex=latex)), ""
     inner, model, found = replace(context, latex=latex), context.scope.model, []
     for statement in inline_statements(context.scope, latex):
-        if statement.relations == ("→",) and statement.sides[0].key == "t":
+        is_a_step = context.scope.step in statement.sides[0].letters
+        if is_a_step or (statement.relations == ("→",) and statement.sides[0].key == "t"):
             continue
         try:
             relations = relations_of(inner, statement)
@@ -186,6 +226,15 @@ def supposed_by(context: Context, lead: str, latex: str) -> tuple[list[Basic], s
                 continue
             found += [] if relation.free_symbols & stars_in(model, relation) else [relation]
     return found, ""
+
+
+def _own_values(context: Context) -> list[Basic]:
+    """Return the model's own values that a sentence repeats, whatever words bring them in."""
+    found: list[Basic] = []
+    for statement in inline_statements(context.scope, context.latex):
+        with suppress(Unclear):
+            found += relations_of(context, statement)
+    return [each for each in found if each in at_the_values(context.scope.model)]
 
 
 def _governing(sentence: Sentence) -> Iterator[tuple[str, str]]:
@@ -234,7 +283,11 @@ def under_provisos(context: Context, statement: Statement) -> Context:
         for p in statement.provisos
         if p.joint == "if" and not p.relations and p.sides[0].kind == "letter"
     ]
-    if universal:
+    timed = (
+        [side.key for side in p.sides] == ["t", "0"] and p.relations[0][0] == ">"
+        for p in statement.provisos
+    )
+    if universal or any(timed):
         remarks = f"{context.sentence.remarks} for all"
         context = replace(context, sentence=replace(context.sentence, remarks=remarks))
     try:
@@ -243,7 +296,7 @@ def under_provisos(context: Context, statement: Statement) -> Context:
             *_starts_in(statement),
         ):
             if proviso.relations != ("→",) and not (
-                proviso.relations == ("∈",) and "..." not in proviso.sides[-1].letters
+                proviso.relations == ("∈",) and not is_a_range(proviso)
             ):
                 relations += relations_of(context, proviso)
         relations += [Not(And(*relations_of(context, other))) for other in statement.unless]

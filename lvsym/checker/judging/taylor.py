@@ -11,7 +11,7 @@ from sympy.core.function import AppliedUndef
 from lvsym.algebra.balls import NoValue, holds_at, sign_at
 from lvsym.checker.judging.ground import Ground
 from lvsym.checker.judging.witnesses import Point, Witness, bearing_on, differ, points
-from lvsym.checker.meaning.averages import Mean, count
+from lvsym.checker.meaning.averages import AtLeast, Mean, count
 from lvsym.checker.meaning.motion import Accumulated, Gradient, Later, along
 from lvsym.model.core import TIME, Delay, Model
 
@@ -76,7 +76,7 @@ def at_the_start(ground: Ground, left: Expr, right: Expr, last: int) -> Witness 
     ground, model = ground.from_start, ground.model
     left, right = ground.tidy(left), ground.tidy(right)
     both = Add(left, Dummy() * right)
-    if both.has(Later, Delay, Gradient, AppliedUndef) or any(
+    if both.has(Later, Delay, Gradient, AppliedUndef, AtLeast) or any(
         m.time != TIME for m in both.atoms(Mean)
     ):
         return None

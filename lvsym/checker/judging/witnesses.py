@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
 from typing import NamedTuple
 
-from sympy import Abs, Add, Basic, Derivative, Dummy, Expr, Lambda, Pow, Symbol, log
+from sympy import Abs, Add, Basic, Derivative, Dummy, Expr, Lambda, Pow, S, Symbol, log
 from sympy.core.function import AppliedUndef
 
 from lvsym.algebra.balls import NoValue, is_nonzero_at, sign_at, value_text
@@ -16,7 +16,7 @@ from lvsym.checker.meaning.motion import Gradient, Later
 from lvsym.checker.meaning.reading import Decimal
 from lvsym.checker.meaning.scope import NO_MODEL
 from lvsym.model.conservation import reduction
-from lvsym.model.core import Delay
+from lvsym.model.core import TIME, Delay
 
 Point = dict[Expr, Expr]
 _POINTS = 30
@@ -149,3 +149,14 @@ def _name(e: Expr) -> str:
         if isinstance(e, Delay)
         else str(e.args[0]) + "'" * e.args[1]
     )
+
+
+def pole_in_time(ground: Ground, e: Expr) -> str:
+    """Say by when a denominator has changed its sign, at some admissible values."""
+    divisors = [p.base for p in e.atoms(Pow) if p.exp.is_negative and p.base.has(TIME)]
+    for point in islice(points(ground, e.free_symbols | {TIME}), _POINTS) if divisors else ():
+        for divisor in divisors:
+            first, last = sign_at(divisor, point | {TIME: S.Zero}), sign_at(divisor, point)
+            if first and last is not None and last != first:
+                return "before " + ", ".join(f"{x} = {value}" for x, value in point.items())
+    return ""

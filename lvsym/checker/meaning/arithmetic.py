@@ -39,7 +39,7 @@ def multiplied(left: Any, right: Any) -> Any:
     if isinstance(left, Tuple):
         raise Unclear("a list is multiplied by something")
     if isinstance(right, Tuple):
-        if left not in (1, -1) and not left.is_number:
+        if left.is_Symbol and not isinstance(left, Decimal):
             raise Unclear("a bracket with commas follows a name that is not a function")
         return Tuple(*(left * entry for entry in right))
     both = isinstance(left, MatrixBase) and isinstance(right, MatrixBase)
@@ -97,6 +97,7 @@ def power_of(r: Reading, base: Any, exponent: Expr) -> Any:
         raise Unclear("it divides by zero")
     elif not (exponent.is_number or r.scope.has_model):
         require_positive(r, base)
+    r.divisors += [base] if exponent.is_negative and not base.is_Matrix else []
     return base**exponent
 
 

@@ -63,6 +63,16 @@ class Is(Function):
         return None
 
 
+class AtLeast(Function):
+    """``AtLeast(X, k)`` is 1 if ``X >= k`` and 0 otherwise, for a ``k`` that is a letter."""
+
+    is_integer = is_nonnegative = True
+
+    @classmethod
+    def eval(cls, random: Expr, value: Expr) -> Expr | None:
+        return S(int(bool(random >= value))) if (random - value).is_number else None
+
+
 class Mean(Expr):
     """``Mean(f, time)`` is the expectation of ``f`` at that time; at ``oo`` it is stationary."""
 
@@ -106,9 +116,28 @@ def average(f: Expr, time: Expr = TIME) -> Expr:
 def _jumps(model: Model) -> list[tuple[Expr, dict[Count, Expr]]]:
     counts = {x: count(x) for x in model.species}
     return [
-        (jump.rate.xreplace(counts), {counts[x]: counts[x] + v for x, v in jump.change.items()})
+        (
+            Mul(*map(_below_a_cap, Mul.make_args(jump.rate.xreplace(counts)))),
+            {counts[x]: counts[x] + v for x, v in jump.change.items()},
+        )
         for jump in model.jumps
     ]
+
+
+def _below_a_cap(factor: Expr) -> Expr:
+    """Write ``min(c, m)`` by indicators, where ``m`` is a whole number and not negative.
+
+    So it is for a count, and for the room ``K - X`` in a rate, since no rate is negative.
+    """
+    if not isinstance(factor, Min) or len(factor.args) != 2:
+        return factor
+    cap, room = factor.args
+    is_whole = (
+        len(counts_in(room)) == 1 and room.is_integer and room.diff(*counts_in(room)) in (1, -1)
+    )
+    if not (is_whole and cap.is_Integer and 0 < cap <= _LARGEST_POWER):
+        return factor
+    return cap - Add(*((cap - k) * Is(room, k) for k in range(cap)))
 
 
 def generated(model: Model, f: Expr) -> Expr:
@@ -169,10 +198,8 @@ def _terms(f: Expr) -> _Terms:
         return _summed(pair for term in f.args for pair in _terms(term).items())
     if f.is_Mul:
         return reduce(_multiplied, map(_terms, f.args))
-    if isinstance(f, Min) and len(f.args) == 2 and f.args[0].is_Integer and f.args[1] in counts:
-        cap, x = f.args
-        if 0 < cap <= _LARGEST_POWER:
-            return _terms(cap - Add(*((cap - k) * Is(x, k) for k in range(cap))))
+    if isinstance(f, Min) and f.args[-1] in counts and (written_out := _below_a_cap(f)) != f:
+        return _terms(written_out)
     base, exponent = f.as_base_exp()
     if exponent.is_Integer and 1 < exponent <= _LARGEST_POWER:
         return reduce(_multiplied, [_terms(base)] * int(exponent))

@@ -6,16 +6,17 @@ from typing import Any
 
 from sympy import Add, Dummy, Expr, Function, Mul, Pow, S, Symbol, exp, log, sqrt
 
-from lvsym.checker.meaning.averages import Is, Mean, average, count, counts_in, generated
+from lvsym.checker.meaning.averages import AtLeast, Is, Mean, average, count, counts_in, generated
 from lvsym.checker.meaning.motion import (
     Later,
     general_start,
     partial,
     stated_start,
 )
-from lvsym.checker.meaning.reading import Reading, Unclear
-from lvsym.checker.meaning.scope import Definition
-from lvsym.checker.meaning.written import Written, model_names, written
+from lvsym.checker.meaning.reading import Reading, Unclear, require_defined
+from lvsym.checker.meaning.scope import Definition, Scope
+from lvsym.checker.meaning.states import span
+from lvsym.checker.meaning.written import Written, arguments_after, model_names, written
 from lvsym.checker.syntax.tree import Node
 from lvsym.errors import NotApplicable
 from lvsym.model.conservation import reduction
@@ -24,6 +25,7 @@ from lvsym.model.core import TIME, Delay
 #: The density that stands for the probabilities in a Fokker-Planck equation.
 DENSITY = Function("density", real=True)
 _MOST_PERMUTED = 3
+_HIGHEST_CUMULANT = 6
 
 
 def require_jumps(r: Reading) -> None:
@@ -58,8 +60,10 @@ def random_value(r: Reading, node: Node) -> Expr:
         twin = x.name.swapcase()
         if {x.name, twin} <= node.letters - r.scope.definitions.keys() and twin not in r.model:
             bound[twin] = r.bound[twin] if twin in r.bound else r.new_symbol(twin)
-    with r.setting(averaging=True, bound=bound):
+    with r.setting(averaging=True, bound=bound, divisors=[]):
         value = r.scalar(node)
+        for x in r.model.species if r.divisors else ():
+            require_defined(r, x, span(r.model, stated_start(r.model), x)[0])
     powers = {p: Dummy() for p in value.atoms(Pow, exp) if p.as_base_exp()[1].has(*r.model.species)}
     powers |= {p: Dummy() for p in value.atoms(Pow) if p.base.has(*r.model.species)}
     if strangers := (value.xreplace(powers).free_symbols & r.unknown) - r.variables:
@@ -103,6 +107,17 @@ def statistic(r: Reading, name: str, content: Node) -> Expr:
     if name in ("\\SD", "\\CV"):
         return sqrt(covariance(x, x)) / (expectation(r, x) if name == "\\CV" else 1)
     return covariance(x, y)
+
+
+def is_variance(scope: Scope, w: Written, rest: Sequence[Node]) -> bool:
+    """Whether it is ``V[X]``. Where ``V`` is a name as well, its font tells the operator."""
+    call = arguments_after(rest, "(", "[", "\\{")
+    if call is None or w.letter in ("bb:V", "bb:D"):
+        return call is not None
+    if w.stem != "V" or w.accent or w.sub or scope.model.kind != "jumps":
+        return False
+    is_taken = "V" in model_names(scope.model) or "V" in scope.definitions
+    return call.bracket("[") and (w.letter in ("rm:V", "bf:V") or not is_taken)
 
 
 def double_bracket(r: Reading, content: Node) -> Expr:
@@ -181,6 +196,9 @@ def _indicator(r: Reading, event: Node) -> Expr:
             raise Unclear(f"the event {r.source(event)} is not understood")
         below = Add(*(Is(random, k) for k in range(value + (event.text in ("<=", ">")))))
         return below if event.text[0] == "<" else 1 - below
+    if event.text in ("<", "<=", ">", ">=") and random.is_Symbol and not value.is_number:
+        above = AtLeast(random, value + (event.text in ("<=", ">")))
+        return above if event.text[0] == ">" else 1 - above
     raise Unclear(f"the event {r.source(event)} is not understood")
 
 
@@ -303,7 +321,9 @@ def spread(r: Reading, w: Written, squared: bool) -> Expr | None:
         return None
     species = r.model.species
     if w.stem == "kappa" and w.subscript.isdigit() and len(w.subscript) == len(species):
-        return _cumulant(r, [int(k) for k in w.subscript]) if r.sentence.hints("cumulant") else None
+        is_said = r.scope.has_cumulants or r.sentence.hints("cumulant")
+        orders = [int(k) for k in w.subscript]
+        return _cumulant(r, orders) if is_said and 0 < sum(orders) <= _HIGHEST_CUMULANT else None
     letters = (
         [part for item in w.sub.parts("list") for part in item.parts("product")] if w.sub else []
     )

@@ -20,7 +20,8 @@ CUES = {
     r"ha(?:s|ve) to (?:satisfy|obey|solve|hold|vanish|be|have|equal)|"
     r"suppos\w+|assum\w+|"
     r"set|setting|equat(?:e|ing)|impos\w+|demand\w*|null-?clines?|isoclines?|thresholds?|"
-    r"occurs?|happens?|constraint|case|regime|region|bifurcation|critical|such that)\b",
+    r"occurs?|happens?|constraint|case|regime|region|bifurcation|critical|such that|"
+    r"(?<!, )(?:at|for) which)\b",
     "solving": r"\b(?:solv\w+|solutions? of|roots?|zeros?|satisf\w+|vanish\w*|balance\w*|"
     r"equilibri\w+|steady|stationary|fixed points?|rest points?|maxim\w+|minim\w+|peaks?|"
     r"characteristic|stab\w+|unstable|inflection|inflexion|intersect\w*|cross\w*)\b",
@@ -29,14 +30,17 @@ CUES = {
     "equivalence": r"\b(?:if and only if|iff|(?:exactly|precisely|just) (?:when|if)|"
     r"when and only when|necessary and sufficient)\b",
     "special case": r"\b(?:absence|absent|without (?!loss|solving|the solution|any approx|"
-    r"approx)|neglect\w*|ignor\w+|instead of the|were|would|alternative\w*|"
+    r"approx)|neglect\w*|ignor(?:e[sd]?|ing)|instead of the|would|"
+    r"(?:if|though|suppos\w+|imagine) [^,;]*\bwere|^were|alternative\w*|"
     r"(?:another|different|other|modified|simpler|original|classical|extended|previous) "
     r"(?:model|system|equation|process)|variant|"
     r"for (?:very )?(?:small|large)(?! (?:oscill|amplit|perturb|deviat|orbit|fluctu))|"
     r"(?:is|are) (?:very |still )?(?:small|large|rare|negligible)|early|initially,|"
-    r"in the limit|special case|revers\w+ (?:of )?time|time[- ]revers\w+|backwards? in time|"
+    r"in the limit|special case|the case (?:of|where|when|in which|with)(?! \$)|"
+    r"revers\w+ (?:of )?time|time[- ]revers\w+|backwards? in time|"
     r"(?:by|in) (?:analogy|contrast)|unlike|"
-    r"compar(?:e (?:this |that |it )?(?:with|to)|ison)|tempt\w+|naive\w*|wrong\w*|"
+    r"compar(?:e (?:this |that |it )?(?:with|to)|ison(?! (?:argument|theorem|principle|lemma)))|"
+    r"tempt\w+|naive\w*|(?<!this )(?<!it )wrong\w*|"
     r"(?:^|for )an? (?:poisson|binomial|geometric|gaussian|normal|exponential)|"
     r"(?:not|n't) (?:true|correct|the case|hold)|false|mistake\w*|erroneous\w*|misprint\w*|"
     r"incorrect\w*|no (?:predators?|prey|deaths?|births?|immigration|competition))\b",
@@ -59,7 +63,7 @@ CUES = {
     "starting": r"\b(?:start\w*|initial\w*|begin\w*|at first)\b",
     "values": r"\b(?:(?:these|those|given|above|our|stated|chosen|model's|default) "
     r"(?:parameter |numerical )?(?:values|numbers|parameters|rates)|numerically|"
-    r"(?:parameter|numerical) values)\b",
+    r"(?:parameter|numerical) (?:values|estimates)|fitted (?:values|parameters|rates))\b",
     "mean": r"\b(?:means?|averages?|expect\w+)\b(?![- ]field)",
     "variance": r"\bvariances?\b",
     "redefining": r"\b(?:let|(?:re)?defin\w+|denot\w+|try|candidate|choose|substitution)\b[^,;]*$",
@@ -68,7 +72,7 @@ CUES = {
     r"(?:modif|extend|generali[sz])\w+|"
     r"(?:another|different|other|simpler|new) (?:model|system|equation|process))\b",
     "long times": r"stationary|long|eventually|large times?|settles|converges|tends",
-    "approximating": r"\bapproximat|\bclos(?:ure|e the|ing the)",
+    "approximating": r"\bapproximat|\bclos(?:ure|e the\b|ing the\b)",
     "always": r"\b(?:always|never|for all|for every|everywhere)\b",
     "asserting": r"\b(?:we (?:find|obtain|get|have|see)|obeys|shows? that|it follows)\b",
     "qualified": r"\b(?:(?:if|when|whenever) (?!\$|we |one |and only|[:,]| *$)|"
@@ -76,8 +80,9 @@ CUES = {
     r"(?:each|per) (?:founder|ancestor|lineage)|"
     r"pure\b|critical (?:process|branching|population)|single\b|one (?:individual|ancestor|cell)|"
     r"alone\b|equal rates|rates (?:are equal|balance|coincide)|switch\w* off|removed?\b)",
-    "restricting": r"\b(?:case|pure|single|alone|(?<!need )(?<!the )only|no|without|absen\w+|"
-    r"neglect\w*|ignor\w+|"
+    "restricting": r"\b(?:case|pure|single|alone|(?<!need )(?<!the )(?<!we )only(?! to\b)|no|"
+    r"without|absen\w+|"
+    r"neglect\w*|ignor(?:e[sd]?|ing)|"
     r"equal|critical|(?:switch|turn|shut)\w* off|remov\w+|stop\w*|closed|suppos\w+)\b",
     "renaming": r"\b(?:drop|omitt?|suppress|remov)\w* (?:the |all )?(?:tildes?|bars?|hats?|primes?|"
     r"stars?|asterisks?)",
@@ -107,6 +112,11 @@ APPROXIMATIONS = {
     r"(?:neglect|ignor|drop|discard)\w* (?:the |all )?"
     r"(?:quadratic|non-?linear|(?:second|higher)[- ]order)",
 }
+#: Cues that say nothing of a display once the sentence has gone on to a new clause after it.
+_OF_ITS_CLAUSE = {"special case", "stationary", "approximating", *APPROXIMATIONS.values()}
+_NEW_CLAUSE = re.compile(
+    r"\b(?:and (?:the|an?|when|we|then|its|thus|therefore)|so(?! long)|hence|whence|whereas)\b"
+)
 
 
 @lru_cache(maxsize=256)
@@ -131,6 +141,8 @@ class Sentence:
     inline: tuple[tuple[str, str], ...] = ()
     #: The words since the display before, if the sentence has several.
     lead: str = ""
+    #: The sentences before its own, back to the last display or heading.
+    prose: str = ""
 
     @cached_property
     def near(self) -> str:
@@ -149,7 +161,10 @@ class Sentence:
         return bool(_pattern(cue).search(self.whole.partition("@")[0]))
 
     def says(self, cue: str) -> bool:
-        return bool(_pattern(cue).search(self.whole))
+        words = self.whole
+        if cue in _OF_ITS_CLAUSE and (end := _NEW_CLAUSE.search(words, words.find("@"))):
+            words = words[: end.start()]
+        return bool(_pattern(cue).search(words))
 
     def hints(self, cue: str) -> bool:
         """Whether the cue is in the sentence, the one before, or the heading."""

@@ -17,7 +17,7 @@ from lvsym.checker.meaning.motion import (
     partial,
 )
 from lvsym.checker.meaning.operators import derivative, entrywise
-from lvsym.checker.meaning.points import unstarred
+from lvsym.checker.meaning.points import ordered_species, unstarred
 from lvsym.checker.meaning.reading import Reading, Unclear
 from lvsym.checker.meaning.scope import Definition
 from lvsym.checker.meaning.timing import Found, is_known, moved, time_in, timed
@@ -78,6 +78,9 @@ def as_defined(r: Reading, w: Written, rest: Sequence[Node], call: Written | Non
         return _at_rest_or_averaged(r, w, same, rest)
     if plain is None or w.sub is None or plain.value is None:
         return None
+    is_of_a_map = r.model.kind == "map" and moving_species(r.model, plain.value) and not marked
+    if is_of_a_map and (step := time_in(r, w.sub)) is not None:
+        return moved(r, plain.value, step), None
     parts = [p for item in w.sub.parts("list") for p in item.parts("product")]
     variables = [written(part).key() for part in parts]
     own = {x.name: x for x in (*plain.arguments, *moving_species(r.model, plain.value), TIME)}
@@ -137,7 +140,8 @@ def called(
     """Return a definition at its indices and arguments; those left out keep their own letters."""
     if d.value is None:
         raise Unclear(f"the definition of {d.latex} could not be read")
-    r.met.add("defined")
+    r.met |= {"defined", "limit"} if d.is_limit else {"defined"}
+    d = _of_the_whole_state(r, d, arguments_after(rest))
     parameters = [*d.indices, *d.arguments]
     r.unknown |= {x for x in d.value.free_symbols if x in d.unknown}
     r.variables |= set(parameters)
@@ -183,6 +187,14 @@ def called(
     return value, call if items or time is not None else None
 
 
+def _of_the_whole_state(r: Reading, d: Definition, call: Written | None) -> Definition:
+    """What was defined with no arguments may be given every species, though it lacks some."""
+    species, items = r.model.species, call.base.items if call else ()
+    if not (d.is_implicit and len(items) == len(species) > 1) or d.indices or d.value.has(Mean):
+        return d
+    return replace(d, arguments=ordered_species(r, species)) if items[-1].key != "t" else d
+
+
 def _arguments(
     r: Reading, w: Written, d: Definition, wanted: Sequence[Symbol], call: Written | None
 ) -> tuple[list[Node], Expr | None]:
@@ -193,6 +205,8 @@ def _arguments(
         first = d.arguments[:1] == (TIME,) and not d.indices
         node = items.pop(0 if first else -1)
         time = time_in(r, node) if moves else None
+        if time is None and wanted and d.is_implicit and not d.value.has(Mean):
+            raise Unclear(f"{d.latex} has the wrong number of arguments")
         if time is None and wanted:
             time = r.scalar(node)
         return ([], None) if time is None else (items, time)

@@ -10,6 +10,7 @@ from sympy import Expr, ImmutableMatrix, MatrixBase, Mul, S, Tuple
 
 from lvsym.checker.meaning import arithmetic, chances, operators, sums
 from lvsym.checker.meaning.averages import Mean
+from lvsym.checker.meaning.chances import is_variance
 from lvsym.checker.meaning.defined import is_named_square
 from lvsym.checker.meaning.motion import at_rest, labels_states, moving_species
 from lvsym.checker.meaning.names import named_value
@@ -150,7 +151,7 @@ class Evaluation(Reading):
         if w.letter == "\\CV" and not rest and len(self.model.species) == 1:
             x = Node("letter", self.model.species[0].name)
             return arithmetic.raised(self, chances.statistic(self, w.letter, x), w.powers), 1
-        if w.letter == "bb:V" and arguments_after(rest, *_BRACKETS):
+        if is_variance(self.scope, w, rest):
             w = replace(w, base=replace(w.base, text="\\Var"))
         if w.letter in _STATISTICS or self._is_expectation(w, rest):
             return self._statistic(w, self._need(node, rest))

@@ -23,6 +23,7 @@ from lvsym.checker.meaning.motion import (
     at_rest,
     general_start,
 )
+from lvsym.checker.meaning.operators import derivation
 from lvsym.checker.meaning.points import at_point, implied_state, jacobian, starred, state_of
 from lvsym.checker.meaning.reading import Reading, Unclear
 from lvsym.checker.meaning.scope import Definition
@@ -43,6 +44,9 @@ from lvsym.printing.notation import star
 IDENTITY = Symbol("identity matrix")
 _CONSTANTS = {"rm:e": S.Exp1, "rm:i": S.ImaginaryUnit, "\\infty": oo, "Id": IDENTITY}
 _CONSTANTS |= dict.fromkeys(["bb:I", "bf:I"], IDENTITY)
+#: Words that make ``x_2`` the second step of a map, and those that make it a point of rest.
+_STEPPING = r"\b(?:first|after|iterat\w+|start\w*|initial\w*|steps?|generations?|seasons?|years?)\b"
+_STAYING = r"\b(?:cycles?|fixed|equilibri\w+|period\w*|roots?)\b"
 
 
 def named_value(r: Reading, w: Written, rest: Sequence[Node]) -> Found:
@@ -102,6 +106,8 @@ def _bar_is_mean(r: Reading, w: Written, call: Written | None) -> bool:
     moving = w.dots or w.primes or (call and call.base.args[0].key == "t")
     in_time = any("t" in side.letters for side in r.sides) and not r.scope.given
     said = r.sentence.says("mean") and not r.sentence.says("equilibrium")
+    if r.scope.bars_are_means and "t" in r.sides[0].letters:
+        return True
     likely = bool(moving or in_time or said or r.scope.bars_are_means)
     options = {"with the bar as a mean": True, "with the bar as an equilibrium": False}
     return r.choose("bar", dict(sorted(options.items(), key=lambda pair: pair[1] != likely)))
@@ -122,7 +128,12 @@ def _subscripted_species(r: Reading, w: Written, x: Symbol, call: Written | None
         return r.choose("start", options) if stated.is_number else stated, None
     if w.subscript in REST_MARKS and w.subscript != "\\infty":
         return _starred(r, x), None
-    if w.sub.kind != "number" and (time := time_in(r, w.sub)) is not None:
+    is_a_step = (
+        r.model.kind == "map" and r.sentence.says(_STEPPING) and not r.sentence.says(_STAYING)
+    )
+    if (w.sub.kind != "number" or r.averaging or is_a_step) and (
+        time := time_in(r, w.sub)
+    ) is not None:
         return moved(r, timed(r, w, x, None)[0], time), None
     return None
 
@@ -156,6 +167,8 @@ def _probability(
         return None
     if not (w.sub or call):
         whole = _arguments_elsewhere(r, w)
+        if whole is None and w.stem != "pi" and (state := _differentiated_in(r)):
+            return timed(r, w, chances.probability(r, state), None)
         found = _probability(r, w, (), whole) if whole else None
         return found and (found[0], None)
     items = chances.without_start(r, call.base.args[0]) if call else []
@@ -188,6 +201,14 @@ def _probability(
     if resting:
         value = at_rest(r.model, value, frozen=True)
     return value if time is None else moved(r, value, time), call
+
+
+def _differentiated_in(r: Reading) -> list[Node]:
+    """Return the letters of the state, if the statement has a partial derivative in each."""
+    derivatives = (derivation(node) for side in r.sides for node in side.walk())
+    letters = (v for by in derivatives if by and by.is_partial for v in by.variables)
+    found = {chances.counted_species(r, written(v).key()): v for v in letters}
+    return [found[x] for x in r.model.species] if found.keys() >= set(r.model.species) else []
 
 
 def _arguments_elsewhere(r: Reading, w: Written) -> Written | None:

@@ -224,6 +224,8 @@ def is_differential(r: Reading, factors: Sequence[Node]) -> bool:
 def is_step(r: Reading, factors: Sequence[Node]) -> bool:
     """Whether the first factor is a step operator, which has the glyph of an expectation."""
     w = written(factors[0])
+    if w.letter and w.letter == r.scope.step:
+        return True
     if w.stem != "E" or w.accent not in ("", "hat") or r.model.kind != "jumps":
         return False
     if w.letter == "E" and ("E" in model_names(r.model) or w.key() in r.scope.definitions):

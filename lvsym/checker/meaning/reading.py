@@ -86,6 +86,8 @@ class Reading(ABC):
     varying: dict[str, Expr] = field(default_factory=dict)
     #: What must hold for the statement to make sense, such as a positive argument of a logarithm.
     domain: list[Basic] = field(default_factory=list)
+    #: What has been divided by.
+    divisors: list[Expr] = field(default_factory=list)
     #: Letters that were given their usual meaning, which they then keep.
     usual: dict[str, Definition] = field(default_factory=dict)
     #: The author's LaTeX for the values that have a name.
@@ -107,6 +109,12 @@ class Reading(ABC):
     @property
     def model(self) -> Model:
         return self.scope.model
+
+    @property
+    def known(self) -> list[Basic]:
+        """All the relations under which the statement is taken."""
+        signs = [x > 0 for x in sorted(self.scope.positive & self.unknown, key=str)]
+        return [*self.model.assumptions, *self.scope.assumptions, *signs, *self.domain]
 
     @abstractmethod
     def value(self, node: Node) -> Any:
@@ -153,3 +161,11 @@ class Reading(ABC):
         symbol = Symbol(name, real=True)
         self.unknown.add(symbol)
         return symbol
+
+
+def require_defined(r: Reading, x: Symbol, first: Expr) -> None:
+    """Refuse a term that divides by zero at one of its first values, though it may cancel."""
+    for divisor in (each for each in r.divisors if each.has(x) and first.is_finite):
+        for value in (first, first + 1, first + 2):
+            if divisor.xreplace({x: value}) == 0:
+                raise Unclear(f"it divides by zero at {x.name} = {value}")

@@ -34,6 +34,8 @@ class Definition:
     is_special: bool = False
     #: The equation that gave it, where that matters.
     source: str = ""
+    #: Whether it takes a limit in time, which is not the same as the stationary law.
+    is_limit: bool = False
 
 
 @dataclass(frozen=True)
@@ -81,6 +83,12 @@ class Scope:
     counts: Mapping[str, Symbol] = field(default_factory=dict)
     #: Whether a bar on a species has been used for its mean.
     bars_are_means: bool = False
+    #: The letter of the step operator, if it is not ``E``.
+    step: str = ""
+    #: Whether the notes have spoken of cumulants, so that ``kappa_2`` is one.
+    has_cumulants: bool = False
+    #: The free letters that the words have called positive.
+    positive: frozenset[Symbol] = frozenset()
     #: The time to which dots and primes refer.
     clock: Expr = TIME
     #: The states, given by number, for which the master equation has been written out.
@@ -95,11 +103,15 @@ class Scope:
     #: Why the notes may have left the model for now, and the names by which they have called it.
     digression: str = ""
     titles: frozenset[str] | None = None
-    #: The left sides of the rate equations that were right.
+    #: The quantities for which a right formula has been given.
     stated: frozenset[str] = frozenset()
     #: The equalities that this section has mentioned, in whatever words, each with its sentence.
     mentioned: tuple[tuple[Basic, int], ...] = ()
     heading: str = ""
+    #: The last sentence whose display held with nothing supposed.
+    settled: int = -1
+    #: The right sides of the last few rates that were proved, whose sign may be plain to see.
+    forms: tuple[Expr, ...] = ()
     stationary: bool = False
     closure: str = ""
     #: The topic that exported this section, its options as JSON, and how many displays have passed.

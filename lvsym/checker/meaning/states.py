@@ -1,11 +1,13 @@
 """Which states a chain can reach, as far as linear bounds tell."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from functools import lru_cache
-from itertools import combinations
+from itertools import combinations, product
+from math import prod
 from typing import NamedTuple
 
-from sympy import Add, Expr, Mul, S, Symbol, expand
+from sympy import Add, Expr, Max, Min, Mul, S, Symbol, expand
 
 from lvsym.algebra.normal_form import factored, vanishes
 from lvsym.checker.meaning.averages import Mean, count
@@ -13,6 +15,7 @@ from lvsym.model.conservation import reduction
 from lvsym.model.core import FrozenMap, Model
 
 _MOST_SPECIES_IN_PAIRS = 6
+_MOST_LISTED = 150
 
 
 class Bound(NamedTuple):
@@ -47,7 +50,8 @@ def _bounds_on(model: Model, form: Expr, start: Mapping[Symbol, Expr]) -> Iterat
     if any(step != 1 for step, _ in rising):
         return
     x = min(form.free_symbols, key=str)
-    for factor in Mul.make_args(factored(rising[0][1])):
+    factors = Mul.make_args(factored(rising[0][1]))
+    for factor in (e for f in factors for e in (f.args if isinstance(f, Min | Max) else [f])):
         slope = factor.diff(x)
         if slope == 0 or slope.has(*model.species):
             continue
@@ -93,3 +97,41 @@ def span(model: Model, start: Mapping[Symbol, Expr], x: Symbol) -> tuple[Expr, E
         elif all(c > 0 for _, c in _terms(form)) and form.coeff(x) == 1:
             high = limit if high is S.Infinity or (high - limit).is_nonnegative else high
     return low, high
+
+
+def listed_states(
+    model: Model, start: Mapping[Symbol, Expr], counts: Iterable[Expr]
+) -> list[dict[Expr, Expr]]:
+    """Return all the values that some counts may take together, if they are few."""
+    tops = {x: span(model, start, model[x.name])[1] for x in sorted(counts, key=str)}
+    if (
+        not all(top.is_Integer for top in tops.values())
+        or prod(top + 1 for top in tops.values()) > _MOST_LISTED
+    ):
+        return []
+    box = product(*(map(S, range(top + 1)) for top in tops.values()))
+    states = (dict(zip(tops, values, strict=True)) for values in box)
+    return [state for state in states if not is_unreachable(model, start, state)]
+
+
+def autonomous_part(model: Model, counts: Iterable[Expr]) -> Model:
+    """Return the least chain that holds these counts, and whose rates need no other species."""
+    kept, size = {model[x.name] for x in counts}, 0
+    while size < len(kept):
+        size, jumps = len(kept), [j for j in model.jumps if kept & j.change.keys()]
+        kept |= {x for j in jumps for x in j.rate.free_symbols if x in model.species}
+    if not kept or len(kept) == len(model.species) or reduction(model).laws or model.layout:
+        return model
+
+    def own(side: tuple[tuple[Symbol, int], ...]) -> tuple[tuple[Symbol, int], ...]:
+        return tuple((x, k) for x, k in side if x in kept)
+
+    return replace(
+        model,
+        species=tuple(x for x in model.species if x in kept),
+        jumps=tuple(
+            replace(j, reactants=own(j.reactants), products=own(j.products)) for j in jumps
+        ),
+        initial={x: value for x, value in model.initial.items() if x in kept},
+        definitions={},
+    )

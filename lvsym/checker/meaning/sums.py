@@ -6,9 +6,10 @@ from typing import Any
 import sympy
 from sympy import Add, Dummy, Expr, Mul, Piecewise, S, Symbol, exp, expand, oo
 
+from lvsym.algebra.antiderivative import antiderivative
 from lvsym.algebra.normal_form import vanishes
 from lvsym.algebra.sign import sign_of
-from lvsym.checker.meaning.averages import Is, Mean, average, counts_in, expanded, means_in
+from lvsym.checker.meaning.averages import AtLeast, Is, Mean, average, counts_in, expanded, means_in
 from lvsym.checker.meaning.motion import (
     Accumulated,
     Later,
@@ -17,7 +18,7 @@ from lvsym.checker.meaning.motion import (
     partial,
     stated_start,
 )
-from lvsym.checker.meaning.reading import Reading, Unclear
+from lvsym.checker.meaning.reading import Reading, Unclear, require_defined
 from lvsym.checker.meaning.states import span
 from lvsym.checker.meaning.written import Written, model_names, written
 from lvsym.checker.syntax.tree import Node, product
@@ -75,8 +76,9 @@ def _nested(r: Reading, adding: bool, ranges: Sequence[Range], body: Node) -> An
                 values.append(_nested(r, adding, inner, body))
         return Add(*values) if adding else Mul(*values)
     index = Dummy(name, integer=True)
-    with r.binding({name: index}):
+    with r.binding({name: index}), r.setting(divisors=[]):
         term = _nested(r, adding, inner, body)
+        require_defined(r, index, S.Zero if first is None else first)
     if not isinstance(term, Expr) or term.is_Matrix:
         raise Unclear("only sums of numbers are understood")
     if adding and any(mean.states for mean in term.atoms(Mean)):
@@ -119,10 +121,19 @@ def _over_states(r: Reading, term: Expr, n: Symbol, first: Expr | None, last: Ex
             raise Unclear("the index of a sum over states must step through them one by one")
         shift = state - n
         f = weight * mean.f.xreplace({Is(x, state): S.One})
+        if first is not None and last in (None, oo) and _is_a_letter(r, first + shift):
+            total += average(AtLeast(x, first + shift) * f.xreplace({n: x - shift}), mean.time)
+            continue
         total += average(f.xreplace({n: x - shift}), mean.time)
         for k in _left_out(r, x, shift, first, last):
             total -= _finite((weight * mean).xreplace({n: k - shift}))
     return total
+
+
+def _is_a_letter(r: Reading, first: Expr) -> bool:
+    is_free = bool(first.free_symbols) and first.free_symbols <= r.unknown | set(r.model.species)
+    r.variables |= first.free_symbols & r.unknown if is_free else set()
+    return is_free
 
 
 def _left_out(r: Reading, x: Any, shift: Expr, first: Expr | None, last: Expr | None) -> list[Expr]:
@@ -146,7 +157,7 @@ def _closed(r: Reading, unevaluated: Expr) -> Expr:
     """Evaluate it if possible. A condition for convergence becomes part of the domain."""
     if unevaluated.has(Mean):
         raise Unclear("this sum or integral of expectations is not understood")
-    value = unevaluated.doit()
+    value = _evaluated(r, unevaluated)
     for cases in value.atoms(Piecewise):
         generic = next((pair for pair in cases.args if not isinstance(pair[1], sympy.Eq)), None)
         if generic is not None and not generic[0].has(type(unevaluated)):
@@ -155,6 +166,48 @@ def _closed(r: Reading, unevaluated: Expr) -> Expr:
     if value.has(sympy.Product, sympy.Sum, sympy.Integral, sympy.exp_polar, S.NaN):
         return unevaluated
     return value
+
+
+def _evaluated(r: Reading, unevaluated: Expr) -> Expr:
+    """SymPy is given the signs that are known, and a single letter for the base of a series."""
+    index, letters = unevaluated.limits[0][0], sorted(unevaluated.free_symbols, key=str)
+    if isinstance(unevaluated, sympy.Integral) and oo in map(abs, unevaluated.limits[0][1:]):
+        r.domain += [x > 0 for x in letters if x in r.unknown and sign_of(x, r.known) is None]
+    if (
+        isinstance(unevaluated, sympy.Integral)
+        and (value := _of_exponentials(r, unevaluated)) is not None
+    ):
+        return value
+    signed = {
+        x: Dummy(x.name, positive=True)
+        for x in letters
+        if not x.is_positive and sign_of(x, r.known) == 1
+    }
+    bases = (p.base for p in unevaluated.atoms(sympy.Pow) if p.exp.has(index))
+    short = {b: Dummy(real=True) for b in bases if b.args and not b.has(index)}
+    f = unevaluated.function.replace(
+        lambda p: p.is_Pow and p.base in short and p.exp.has(index),
+        lambda p: short[p.base] ** p.exp,
+    )
+    value = unevaluated.func(f, *unevaluated.limits).xreplace(signed).doit()
+    return value.xreplace({y: x for x, y in (signed | short).items()})
+
+
+def _of_exponentials(r: Reading, integral: Expr) -> Expr | None:
+    """Integrate a polynomial in ``x`` and ``exp(k x)``, by an antiderivative that is checked."""
+    f, (x, first, last) = integral.function, integral.limits[0]
+    lines = {g: Dummy() for g in f.atoms(exp) if g.has(x) and not g.args[0].diff(x).has(x)}
+    if not (lines and f.xreplace(lines).is_polynomial(x, *lines.values())) or first == -oo:
+        return None
+    if (whole := antiderivative(f, x, r.known)) is None:
+        return None
+    whole = sympy.powsimp(expand(whole), combine="exp")
+    top = (
+        Add(*(limiting_value(term, x, oo, r.known) for term in Add.make_args(whole)))
+        if last == oo
+        else whole.xreplace({x: last})
+    )
+    return top - whole.xreplace({x: first})
 
 
 def _for_real_numbers(condition: Any) -> Any:
@@ -230,8 +283,7 @@ def limit_at(r: Reading, f: Expr, variable: Node, target: Node) -> Expr:
     hidden = {mean: Dummy() for mean in f.atoms(Mean) if not mean.has(x)}
     if f.xreplace(hidden).has(Mean):
         return f.xreplace({x: end})
-    known = [*r.model.assumptions, *r.scope.assumptions, *r.domain]
-    value = limiting_value(f.xreplace(hidden), x, end, known, side)
+    value = limiting_value(f.xreplace(hidden), x, end, r.known, side)
     return value.xreplace({dummy: mean for mean, dummy in hidden.items()})
 
 
@@ -247,6 +299,10 @@ def limiting_value(f: Expr, x: Symbol, end: Expr, known: Sequence[Any], side: st
                 )
             size = Symbol(f"|{sign * growth}|", positive=True)
             f = f.xreplace({term: exp(term.args[0].xreplace({x: S.Zero}) + sign * size * x)})
+    dying = [term for term in f.atoms(exp) if term.args[0].diff(x).is_negative] if end == oo else []
+    rest = f.xreplace({term: S.Zero for term in dying if not term.args[0].diff(x).has(x)})
+    if dying and not rest.has(x, S.NaN, S.ComplexInfinity) and _is_continuous(f, x):
+        return rest
     direction = side or ("+" if x.is_nonnegative and end == 0 else "+-")
     try:
         value = sympy.limit(f, x, end, direction)
@@ -256,3 +312,17 @@ def limiting_value(f: Expr, x: Symbol, end: Expr, known: Sequence[Any], side: st
     if stand_ins or value.has(S.NaN, S.ComplexInfinity, oo, -oo, sympy.Limit, sympy.AccumBounds):
         raise Unclear("no finite limit was found")
     return value
+
+
+def _is_continuous(f: Expr, x: Symbol) -> bool:
+    """Whether ``x`` stands only in arithmetic and exponentials, and in no growing exponent."""
+    functions = (g for g in f.atoms(sympy.Function) if g.has(x))
+    powers = (p for p in f.atoms(sympy.Pow) if p.exp.has(x))
+    bare = f.xreplace(
+        {
+            g: Dummy()
+            for g in f.atoms(exp)
+            if not g.args[0].has(exp) and g.args[0].diff(x).is_negative
+        }
+    )
+    return all(isinstance(g, exp) for g in functions) and not any(powers) and not bare.has(x)

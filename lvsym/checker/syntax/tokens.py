@@ -293,7 +293,7 @@ class _Scanner:
             if (
                 token.kind in ("LETTER", "NUMBER")
                 and not self.in_script
-                and (marked or (font == "rm" and token.text in "deiEP"))
+                and (marked or (font == "rm" and token.text in "deiEPV"))
                 and token.kind == "LETTER"
             )
             or (font == "rm" and token.text in ("e", "i"))
