@@ -26,7 +26,7 @@ _SCENE = (
     r"we|one|algebra|simplification|substitution|integration|rearrangement|cancellation|"
     r"\d+\.\d+|eqs?|equations?|section|figure|(?:\w+ing|an? (?:little|similar|bit))|"
     r"(?:[\w-]+ ){0,3}(?:form|terms|coexistence|notation|variables|units|"
-    r"components|coordinates|order|symbols|interval|scale|"
+    r"components|coordinates|order|numbers|symbols|interval|scale|"
     r"oscillations?|amplitudes?|perturbations?|deviations?|fluctuations|"
     r"seconds|minutes|hours|days|weeks|months|years|generations|"
     r"time|step|equilibri\w+|steady[- ]state|stationar\w+|fixed point|stability))\b|[$(\\])|"
@@ -57,7 +57,7 @@ _REWRITING = (
 #: Words with which the prose turns to another model, and those with which it comes back.
 _TURNING = (
     r"\b(?:compare|contrast|instead|variants?|alternative\w*|imagine|what if|"
-    r"last (?:week|time|lecture|chapter)|"
+    r"last (?:week|time|lecture|chapter|year)|"
     r"(?:chang|modif|alter|replac|extend|swap)\w* (?:the|this|our) (?!number|sign|order|index|sum)|"
     r"(?:another|different|other|simpler|simplest|classical|original|old|earlier|textbook|that) "
     r"(?:[\w-]+ )?(?:model|system|process|chain|version|experiment|scheme)|"
@@ -68,7 +68,36 @@ _RETURNING = (
     r"\b(?:back (?:to|in)|return\w* to|(?:full|our(?: own)?|present|general) (?:[\w-]+ )?model|"
     r"here we|today|this (?:week|time))\b"
 )
-_NEARBY = r"\b(?:near|close to)\b"
+_ALGEBRA = """substituting differentiating multiplying summing dividing solving using writing
+    rewriting expanding collecting combining integrating eliminating inserting taking applying
+    evaluating rearranging simplifying subtracting putting setting letting plugging equating
+    linearising linearizing averaging shifting working doing noting noticing recalling comparing
+    completing cancelling canceling factoring factorising factorizing normalising normalizing
+    iterating matching reading starting going returning turning passing counting balancing following
+    keeping introducing defining rescaling scaling conditioning calculating computing grouping
+    separating inverting squaring relabelling reindexing proceeding repeating carrying feeding
+    looking according during nothing everything assuming moving clearing tidying gathering bringing
+    pulling exponentiating transforming converting weighting checking closing truncating
+    remembering""".split()
+#: An action at the head of a sentence changes the model, unless it is one of algebra.
+_CHANGING = (
+    rf"^\W*(?:(?:now|but|and|then|after|by|on)\W+)*(?!(?:{'|'.join(_ALGEBRA)})\b|"
+    r"(?:add|chang)ing (?:up|these|them|both|all|variables?|to|[$(\\]|"
+    r"the (?:\w+ )?(?:equations|rows|two|three)))"
+    r"[a-z]{3,}ing (?:\$|the |an? |[a-z]+ (?:among|to|of|at|by) )|"
+    r"\b(?:might|could) (?:have|also|use|take|choose)|\b(?:suggest|propos)(?:ed|es|s)\b"
+)
+#: Words that give a number from elsewhere: from data, as an aim, or for other values.
+_REPORTING = (
+    r"\b(?:data|measur\w+|observ\w+|simulat\w+ (?:gives?|gave|shows?)|(?:in|from) the simulation|"
+    r"sample|survey\w*|target|aim|want|(?:second|other|another) "
+    r"(?!moment|order|deriv|equation|eigen|term|equilibri|root|species|one|hand|cumulant|coordinate|fixed|steady)\w+|"
+    r"doubl\w+|halv\w+|twice|per ?cent|thousands|millions)\b|%"
+)
+_OTHER_CHANCES = (
+    r"\b(?:embedded|jump chain|un-?normali\w+|up to (?:a|normal)|weights?|proportional)"
+)
+_NEARBY = r"\b(?:near|close to|rare|scarce)\b"
 _A_VALUE = (
     r"(?<!after )(?<!within )(?<!by )(?<!first )"
     r"\b(?:\d[\d.]*|two|three|four|five|six|seven|eight|nine|ten) "
@@ -93,14 +122,23 @@ def _titles(*texts: str) -> frozenset[str]:
     return frozenset(_TITLE.findall(words_of(" . ".join(texts)))) - _NO_TITLES
 
 
-def _why_elsewhere(finding: Finding, scope: Scope, sentence: Sentence) -> str:
+def _why_elsewhere(
+    finding: Finding, scope: Scope, sentence: Sentence, sides: Sequence[Node]
+) -> str:
     """Plain words excuse any failure. The mere build of a sentence excuses no slip of the pen."""
     is_local = finding.reading.startswith("along the") and sentence.opens_with(_NEARBY)
     if is_local or sentence.opens_with(_RECALLING) or has_cue(sentence.remarks, "restricting"):
         return "the sentence seems to speak of a special case, or of another model"
     if "at the model's values" in finding.reading and sentence.opens_with(_A_VALUE):
         return "the sentence may give other values in words"
-    since = re.split(_RETURNING, words_of(f"{sentence.prose} @ {sentence.before}"))[-1]
+    if "printed digits" in finding.reading or not sides[-1].letters:
+        if sentence.opens_with(_REPORTING):
+            return "the number may be from data, or for other values"
+    elif sentence.opens_with(_CHANGING) and not _is_of_the_pen(finding):
+        return "the sentence seems to change the model"
+    if finding.reading.startswith("probability") and sentence.says(_OTHER_CHANCES):
+        return "the sentence may speak of other probabilities, or of weights"
+    *left, since = re.split(_RETURNING, words_of(f"{sentence.prose} @ {sentence.before}"))
     if "@" in since and re.search(_TURNING, since.partition("@")[0]):
         return "the sentences before it seem to turn to a special case, or to another model"
     if finding.slip == "a factor" or _is_of_the_pen(finding):
@@ -110,7 +148,8 @@ def _why_elsewhere(finding: Finding, scope: Scope, sentence: Sentence) -> str:
     if has_cue(sentence.before, _SCENE):
         return "the sentence opens by setting a scene, which may be a special case"
     own = set(re.findall(r"\w+", scope.model.name.lower()))
-    if scope.titles is not None and _titles(sentence.before) - scope.titles - own:
+    named = _titles(sentence.before if left else since)
+    if scope.titles is not None and named - scope.titles - own:
         return "the sentence calls a model by a new name"
     return scope.digression
 
@@ -160,7 +199,7 @@ def in_its_passage(
 ) -> tuple[Finding, Scope]:
     """A digression lasts until an equation holds in the model again, or the section ends."""
     if finding.holds and _rests_on_the_model(finding):
-        titles = _titles(sentence.before, sentence.previous, sentence.heading)
+        titles = _titles(sentence.prose, sentence.before, sentence.previous, sentence.heading)
         scope = _stating(finding, scope, sides)
         return finding, replace(scope, digression="", titles=titles | (scope.titles or set()))
     has_left = f"{name} seems to have left the model, and nothing since has held in it"
@@ -171,7 +210,9 @@ def in_its_passage(
         return finding, scope
     if not (_rests_on_the_model(finding) or is_of_a_name):
         return finding, scope
-    doubt = "" if finding.slip == "a shifted index" else _why_elsewhere(finding, scope, sentence)
+    doubt = (
+        "" if finding.slip == "a shifted index" else _why_elsewhere(finding, scope, sentence, sides)
+    )
     if not doubt and _is_of_the_pen(finding):
         return finding, scope
     if doubt := doubt or _why_rescaled(finding, scope, sentence, sides):

@@ -4,23 +4,26 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from sympy import Eq
+from sympy import Eq, S
 
 from lvsym.checker.derived import hooks
 from lvsym.checker.judging.chain import Outcome
 from lvsym.checker.judging.context import Context, spelling_of
 from lvsym.checker.judging.definitions import with_definition
 from lvsym.checker.judging.digressions import in_its_passage
-from lvsym.checker.judging.excuses import back_in_general, excuses, is_left_out, mentioning
+from lvsym.checker.judging.equality import equal
+from lvsym.checker.judging.excuses import Excuse, back_in_general, excuses, mentioning
 from lvsym.checker.judging.finding import Finding, gravest, undecided
-from lvsym.checker.judging.inline import defined_inline
+from lvsym.checker.judging.inline import defined_in_words, defined_inline
 from lvsym.checker.judging.naming import name_of, standing
 from lvsym.checker.judging.reactions import judge_reactions
+from lvsym.checker.judging.special_cases import is_left_out
 from lvsym.checker.judging.statement import judge_statement
 from lvsym.checker.judging.suppositions import in_its_sentence, in_symbols
 from lvsym.checker.meaning.averages import Mean
 from lvsym.checker.meaning.cues import Sentence
-from lvsym.checker.meaning.reading import Unclear
+from lvsym.checker.meaning.operators import derivation
+from lvsym.checker.meaning.reading import Unclear, is_scalar
 from lvsym.checker.meaning.scope import Scope
 from lvsym.checker.meaning.written import keys_in
 from lvsym.checker.passages import Display, Inline, Passage
@@ -66,6 +69,8 @@ def ordinary(display: Display, scope: Scope, fellows: Sequence[Passage] = ()) ->
     try:
         statements, remarks = read_statements(display.latex, spelling_of(scope.model))
     except Unreadable as error:
+        if (named := defined_in_words(Context(scope, Sentence(), display.latex))) is not None:
+            return Finding("definition", "defines a probability", "its event is in words"), named
         return _unreadable(display.latex, error), scope
     name = f"({display.label})" if display.label else f"the equation at line {display.place.line}"
     sentence = sentence_of(display, fellows, remarks)
@@ -108,12 +113,28 @@ def _excused(context: Context, statements: Sequence[Statement], failure: Finding
             )
             return undecided(reason, "define it in general, with :=")
     for excuse in excuses(context, statements, failure):
-        if (found := _judged(context.within(excuse.scope), statements)[0]).holds:
+        if (found := _judged(context.within(excuse.scope), statements)[0]).holds and not _is_empty(
+            context.within(excuse.scope), statements, excuse
+        ):
             if excuse.verdict != "undecided":
                 verdict = excuse.verdict if found.verdict == "proved" else found.verdict
                 return replace(found, verdict=verdict, reading=excuse.words).read_as(found.reading)
             return undecided(f"it fails as read, but holds {excuse.words}", excuse.remedy)
     return None
+
+
+def _is_empty(context: Context, statements: Sequence[Statement], excuse: Excuse) -> bool:
+    """Whether a case that was only guessed makes the display say no more than ``0 = 0``."""
+    last = statements[-1].sides[-1]
+    if not excuse.is_guess or last.key == "0":
+        return False
+    try:
+        r, (value,) = context.evaluated([last])
+        zero = equal(r, value, S.Zero) if is_scalar(value) else None
+    except Unclear:
+        return False
+    is_of_any_state = bool(derivation(statements[-1].sides[0])) or "dot" in context.latex
+    return bool(zero and zero.holds and not (is_of_any_state and "the start" in zero.reading))
 
 
 def _judged(plain: Context, statements: Sequence[Statement]) -> Outcome:

@@ -4,7 +4,21 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-from sympy import Basic, Dummy, Eq, Expr, Integral, MatrixBase, S, Sum, Symbol, Tuple, groebner
+from sympy import (
+    Basic,
+    Dummy,
+    Eq,
+    Expr,
+    Integral,
+    Limit,
+    MatrixBase,
+    Pow,
+    S,
+    Sum,
+    Symbol,
+    Tuple,
+    groebner,
+)
 from sympy.core.function import AppliedUndef
 from sympy.polys.polyerrors import BasePolynomialError
 
@@ -33,6 +47,7 @@ from lvsym.checker.meaning.motion import Accumulated, Later, started
 from lvsym.checker.meaning.points import described, meant_points, stars_in
 from lvsym.checker.meaning.reading import Decimal, Reading, Unclear, is_scalar
 from lvsym.checker.meaning.scope import Solution
+from lvsym.checker.meaning.sums import closed, limiting_value
 from lvsym.deterministic.rest_points import RestPoint
 from lvsym.model.core import TIME
 from lvsym.printing.notation import star
@@ -90,7 +105,9 @@ def entries(left: Any, right: Any) -> list[tuple[Expr, Expr]]:
 
 
 def _scalars(r: Reading, ground: Ground, left: Expr, right: Expr) -> Finding:
-    left, right = (ground.tidy(started(side, ground.start)) for side in (left, right))
+    left, right = (
+        _worked_out(r, ground, ground.tidy(started(e, ground.start))) for e in (left, right)
+    )
     gap = left - right
     bare = gap.xreplace({each: Dummy() for each in gap.atoms(Mean, Later, Sum, Integral)})
     if bare.has(S.NaN, S.ComplexInfinity, S.Infinity, S.NegativeInfinity):
@@ -107,6 +124,22 @@ def _scalars(r: Reading, ground: Ground, left: Expr, right: Expr) -> Finding:
             "give the equilibrium in a display before this one",
         )
     return findings[-1]
+
+
+def _worked_out(r: Reading, ground: Ground, e: Expr) -> Expr:
+    """Evaluate each integral and limit in time along the solution."""
+    rule = {}
+    for each in (each for each in e.atoms(Integral, Limit) if each.has(Mean, Later)):
+        f = with_solutions(ground, each.args[0], derive=True)
+        if f.has(Mean, Later):
+            raise Unclear("no solution in time is known, along which to take this")
+        is_integral = isinstance(each, Integral)
+        rule[each] = (
+            closed(r, Integral(f, *each.limits))
+            if is_integral
+            else limiting_value(f, each.args[1], each.args[2], ground.known)
+        )
+    return e.xreplace(rule)
 
 
 def at_rest_point(e: Any, point: RestPoint) -> Any:
@@ -219,6 +252,9 @@ def _in_time(r: Reading, ground: Ground, left: Expr, right: Expr) -> Finding:
     if states and all(there.vanishes(exactly(gap).xreplace(case)) for case, there in states):
         return proved("it holds at each of the states")
     if witness is None and (proof := proof_in_time(ground, exactly(gap))):
+        divisors = (p.base for p in gap.atoms(Pow) if p.exp.is_negative and ground.leaves(p.base))
+        if any(proof_in_time(ground, exactly(divisor)) for divisor in divisors):
+            return undecided("it divides by something that stays zero from this start")
         _remember(r, ground, exactly(gap))
         return proved(proof, _from_the_start(ground))
     if ground.flow:
@@ -300,11 +336,13 @@ def _stationary(r: Reading, ground: Ground, left: Expr, right: Expr) -> Finding:
     steps = ladder(ground, gap)
     if steps and ground.vanishes(steps.related(gap)):
         return proved("it follows from detailed balance")
-    if long_run.follows_from_balance(ground, gap):
+    if (rest := long_run.by_balance(ground, gap)) == 0:
         return proved("it follows from the balance equations")
     if not steps and long_run.is_stationary_solution(ground, gap):
         return proved("it solves the balance equations, and has mass 1")
     found = _in_cases(r, left, right, cases(ground, gap) or [({}, ground)])
+    if found.verdict == "undecided" and rest is not None and not long_run.lasting(right):
+        return _with_its_law(r, ground, rest + exactly(right), right)
     if found.verdict == "undecided" and r.indices and (first := first_states(ground, gap, 3)):
         example = _in_cases(r, left, right, first)
         return example if example.verdict == "refuted" else found

@@ -4,14 +4,13 @@ import contextlib
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import combinations
 from typing import NamedTuple
 
-from sympy import Add, Basic, Eq, Expr, S, Tuple, oo
+from sympy import Add, Basic, Eq, Expr, S
 
 from lvsym.checker.judging.context import Context
-from lvsym.checker.judging.digressions import RATES
 from lvsym.checker.judging.finding import Finding
+from lvsym.checker.judging.special_cases import cases_in_words, is_left_out
 from lvsym.checker.judging.suppositions import (
     at_the_values,
     in_symbols,
@@ -21,9 +20,9 @@ from lvsym.checker.judging.suppositions import (
 )
 from lvsym.checker.meaning.cues import Sentence, has_cue
 from lvsym.checker.meaning.motion import Later
+from lvsym.checker.meaning.operators import derivation
 from lvsym.checker.meaning.reading import Unclear, is_scalar
 from lvsym.checker.meaning.scope import Definition, Scope
-from lvsym.checker.meaning.written import keys_in
 from lvsym.checker.syntax.statements import Statement
 from lvsym.checker.syntax.tree import Node
 from lvsym.checker.verdict import Kind
@@ -36,10 +35,6 @@ from lvsym.printing.text import to_text
 
 _MOST_CASES = 16
 _PLACING = r"\b(?:on|along) (?:the |this )?(?:[\w$-]+ ){0,2}?[\w$-]* ?$|\($"
-_LEVELLING = (
-    r"\b(?:equal|critical|balanc|same|coincid|tied|symmetr|neutral|identical|match|case|"
-    r"boundary|border|knife|as (?:fast|often|likely))"
-)
 _LARGE_NUMBERS = (
     r"\b(?:deterministic|mean[- ]field|macroscopic|mass[- ]action|rate equations?|thermodynamic|"
     r"large (?:numbers|populations?|systems?|volumes?))"
@@ -52,6 +47,8 @@ class Excuse(NamedTuple):
     scope: Scope
     #: The verdict if the display holds there. It is undecided unless the notes point to it.
     verdict: Kind = "undecided"
+    #: Whether nothing in the notes names this very setting.
+    is_guess: bool = False
 
 
 def mentioning(context: Context, scope: Scope, statement: Statement) -> Scope:
@@ -130,15 +127,18 @@ def excuses(
         with contextlib.suppress(LvsymError):
             words = f"if {text}, which the notes have mentioned"
             yield Excuse(words, f"% lvsym: assume {text}", supposing(scope, chosen))
-    for case in _cases_in_words(context, sides, failure):
-        if case.has(Later) and reading.startswith(RATES):
-            continue
+    for case in cases_in_words(context, sides, failure):
         with contextlib.suppress(LvsymError):
-            special = supposing(scope, [case])
+            special = supposing(scope, case)
             if "equilibrium" in reading and any(p.is_continuum for p in rest_points(special.model)):
                 continue
-            words = f"if {in_symbols(case)}, which the sentence may mean"
-            yield Excuse(words, f"% lvsym: assume {in_symbols(case)}", special)
+            text = ", ".join(map(in_symbols, case))
+            yield Excuse(
+                f"if {text}, which the sentence may mean",
+                f"% lvsym: assume {text}",
+                special,
+                is_guess=True,
+            )
     stems = {name_parts(p.name)[0] for p in model.values}
     equations = [each for each in statements if each.relations[-1:] == ("=",)]
     is_bare = any(not each.sides[-1].letters & stems for each in equations)
@@ -162,7 +162,8 @@ def excuses(
 
 def _formulas(statement: Statement) -> Sequence[Node]:
     """Return the sides, less a first one that only says whose value or rate this is."""
-    is_a_name = len(statement.sides[0].letters - {"d", "t"}) == 1
+    first = statement.sides[0]
+    is_a_name = len(first.letters - {"d", "t"}) == 1 or bool(derivation(first))
     return statement.sides[is_a_name and statement.relations[:1] == ("=",) :]
 
 
@@ -192,47 +193,3 @@ def _for_large_numbers(model: Model) -> Model:
         return rate.xreplace({e: e.as_coeff_Add()[1] for e in shifted if e.as_coeff_Add()[0] < 0})
 
     return replace(model, jumps=tuple(replace(j, rate=leading(j.rate)) for j in model.jumps))
-
-
-def is_left_out(case: Basic, sides: Sequence[Node]) -> bool:
-    """An equation for the case ``D = 0`` has no ``D``, and one for ``a = b`` has not both."""
-    keys = {key.replace("_", "") for key in keys_in(sides)}
-    return any(x.name.replace("_", "") not in keys for x in case.free_symbols)
-
-
-def _cases_in_words(context: Context, sides: Sequence[Node], failure: Finding) -> list[Basic]:
-    scope, sentence, model = context.scope, context.sentence, context.scope.model
-    if (failure.slip or "").startswith("the mean of a product"):
-        return []
-    cases = _simple_cases(model, sentence.hints(_LEVELLING))
-    if sentence.opens_with("qualified"):
-        return [e for e in cases if e.has(Later) or is_left_out(e, sides)]
-    previous = sentence.previous if scope.settled < context.number - 1 else ""
-    is_a_number = "printed digits" in failure.reading and sentence.opens_with("values")
-    if is_a_number or not has_cue(f"{sentence.heading} . {previous}", "restricting"):
-        return []
-    named = [
-        d.value
-        for key, d in scope.definitions.items()
-        if key in keys_in(sides) and d.value is not None
-    ]
-    others = [x for x in model.species if len(model.species) > 1 and not Tuple(*named).has(x)]
-    cases += [Eq(x, S.Zero, evaluate=False) for x in others[:_MOST_CASES]]
-    return [e for e in cases if (model.kind == "jumps" if e.has(Later) else is_left_out(e, sides))]
-
-
-def _simple_cases(model: Model, with_pairs: bool) -> list[Basic]:
-    """The cases that words can state: a start of 1 or 0, a rate of 0 or oo, two equal rates."""
-    rates = [p for p in model.parameters if any(e.has(p) for e in model.expressions)]
-    states = [(x, k) for x in model.species for k in (S.One, S.Zero)]
-    moving = [(x, k) for x, k in states if any(e.xreplace({x: k}) != 0 for e in model.expressions)]
-    starts = [(Later(x, S.Zero), k) for x, k in moving]
-    at_start = Tuple(*model.expressions).xreplace(model.initial)
-    zeros = [(p, S.Zero) for p in rates if any(e != 0 for e in at_start.xreplace({p: S.Zero}))]
-    endless = [
-        (p, oo)
-        for p in rates
-        if not Tuple(*model.expressions).xreplace({p: oo}).has(oo, -oo, S.NaN)
-    ]
-    pairs = [*starts, *zeros, *endless, *(combinations(rates, 2) if with_pairs else ())]
-    return [Eq(a, b, evaluate=False) for a, b in pairs[:_MOST_CASES]]

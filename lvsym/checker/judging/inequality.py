@@ -74,8 +74,9 @@ def _signed(r: Reading, ground: Ground, relation: str, left: Expr, right: Expr) 
     forms = [gap, ground.reduced(gap), with_solutions(ground, gap)]
     if any(_certified(r, form, relation, known) for form in dict.fromkeys(forms)):
         return proved("a certificate gives the sign of the difference of the sides", reading)
-    present = [x > 0 for x in r.model.species if x.is_nonnegative and gap.has(x)]
-    if present and "rate" in r.met and _certified(r, gap, relation, known + present):
+    present = {x: Dummy(positive=True) for x in r.model.species if x.is_nonnegative and gap.has(x)}
+    there = [each.xreplace(present) for each in known]
+    if present and "rate" in r.met and _certified(r, gap.xreplace(present), relation, there):
         return proved("a certificate gives its sign", "where the species are present")
     if ground.leaves(gap) and not ("rate" in r.met and not gap.has(Mean, TIME)):
         left, right = (with_solutions(ground, side, derive=True) for side in (left, right))
@@ -114,14 +115,15 @@ def _is_signed_by_terms(r: Reading, e: Expr, relation: str, ground: Ground) -> b
         return False
     if stars and not all(all(p.values.values()) and not p.is_continuum for p in meant_points(r)):
         return False
-    known = [*ground.known, *(x > 0 for x in (*r.model.species, *stars))]
+    present = {x: Dummy(positive=True) for x in (*r.model.species, *stars)}
+    e, known = exactly(e).xreplace(present), [each.xreplace(present) for each in ground.known]
     rule = {}
     for bracket in e.atoms(Add):
         size, parts = bracket.as_coeff_add()
         is_mean = size == len(parts) and vanishes(Mul(*(-part for part in parts)) - 1)
         if is_mean and all(sign_of(part, known) == -1 for part in parts):
             rule[bracket] = -Dummy(nonnegative=True)
-    terms = Add.make_args(exactly(e).xreplace(rule))
+    terms = Add.make_args(e.xreplace(rule))
     return all(possible_signs(term, known) <= ALLOWED[relation] for term in terms)
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from sympy import Basic, Mul, oo
 
+from lvsym.algebra.zero import admissible_points
 from lvsym.checker.judging import definitions
 from lvsym.checker.judging.context import Context, spelling_of
 from lvsym.checker.judging.definitions import step_letter
@@ -22,6 +23,7 @@ from lvsym.checker.meaning.scope import Definition, Scope
 from lvsym.checker.passages import Display, Inline
 from lvsym.checker.syntax.statements import Statement, read_expression
 from lvsym.checker.syntax.tokens import Unreadable
+from lvsym.checker.syntax.tree import Node
 from lvsym.model.core import TIME
 
 _LASTING = (
@@ -42,6 +44,10 @@ _ARE_POSITIVE = (
     r"^(?:[ ,$]|and)*(?:are|is|be|denotes?) (?:an? |all |both |fixed |strictly )*positive"
 )
 _POSITIVE_ONES = r"\bpositive (?:constants?|parameters?|numbers?|reals?|rates?)(?:[ ,$]|and)*$"
+_AN_EVENT_IN_WORDS = (
+    r"([^=]{1,40}?)&?\s*(?::?=|\\equiv|\\coloneqq)&?\s*(?:\\Pr|P|\\(?:math\w+|text|operatorname)\{P\w*\})"
+    r"\s*(?:\\left|\\big\w*)?(?:[(\[]|\\\{)[^=]*\\(?:text\w*|mbox)\{[^=]*$"
+)
 #: Letters that range over values, so that ``z = 1`` or ``n = N`` is no definition.
 _RUNNING = frozenset("nmijkzsxy")
 
@@ -89,7 +95,9 @@ def in_a_new_section(scope: Scope, display: Display) -> Scope:
 def _outlasts_its_sentence(scope: Scope, relation: Basic) -> bool:
     if isinstance(relation.lhs, Later):
         return scope.model.initial.get(relation.lhs.args[0]) != relation.rhs
-    return set() < relation.free_symbols <= set(scope.model.parameters)
+    if not set() < relation.free_symbols <= set(scope.model.parameters):
+        return False
+    return next(admissible_points((), [*scope.model.assumptions, relation]), None) is not None
 
 
 def defined_inline(scope: Scope, latex: str, sentence: Sentence) -> Scope:
@@ -160,6 +168,27 @@ def _named_in_words(scope: Scope, inline: Inline, sentence: Sentence) -> Scope:
         return scope
     definition = name.definition(r, quantity.value, quantity.name)
     return definitions.with_definition(scope, name.key, definition)
+
+
+def defined_in_words(context: Context) -> Scope | None:
+    """Read a display such as ``p_n(t) = Pr{n individuals at time t}``."""
+    scope, found = context.scope, re.match(_AN_EVENT_IN_WORDS, context.latex, re.DOTALL)
+    try:
+        side = read_expression(found[1], spelling_of(scope.model)) if found else None
+        event = Node(
+            "list", "", tuple(Node("letter", x) for x in re.findall("[a-zA-Z]", context.latex))
+        )
+        name = side and name_of(scope, side, [event])
+        if not (found and side and name) or standing(context, name, side) not in ("free", "usual"):
+            return None
+        words = " ".join(re.findall(r"\\(?:text\w*|mbox)\{([^}]*)", context.latex))
+        r = replace(context, sentence=Sentence(after=f"of $n$ {words}")).reading([side])
+        quantity = _state_probability(r, name)
+    except (Unreadable, Unclear):
+        return None
+    if quantity is None:
+        return name.forgotten(scope)
+    return definitions.with_definition(scope, name.key, name.definition(r, quantity.value))
 
 
 def _state_probability(r: Reading, name: Name) -> Quantity | None:

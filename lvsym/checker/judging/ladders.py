@@ -65,8 +65,7 @@ class Ladder(NamedTuple):
                 ground = ground.assuming(*(base * scale < 1 for base in bases))
             elif not head and (value := self._beyond(mean, weight, scale)) is not None:
                 rule[mean] = value / mass
-                (k,) = (each.args[1] for each in mean.atoms(AtLeast))
-                ground = ground.assuming(k >= self.low)
+                ground = ground.assuming(mean.f.args[1] >= self.low)
         return rule, ground
 
     def _tail(self, z: Expr) -> tuple[Expr, Expr, Expr | None] | None:

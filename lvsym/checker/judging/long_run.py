@@ -39,6 +39,7 @@ from lvsym.errors import LvsymError
 from lvsym.model.conservation import reduction
 from lvsym.model.core import TIME, Delay, Model
 from lvsym.stochastic.generator import has_affine_rates
+from lvsym.stochastic.one_step import one_step_chains
 from lvsym.topics import TOPICS
 
 Rule = dict[Expr, Expr]
@@ -86,8 +87,10 @@ def limits(ground: Ground, e: Expr) -> Rule:
 def _absorbed(ground: Ground, leaf: Expr) -> Expr | None:
     """Return the limit of ``P(X = 0)`` for species that never return: the chance of extinction."""
     model, parts = ground.model, parts_of(leaf) if isinstance(leaf, Mean) else None
-    if not parts or parts.powers or parts.bases or set(parts.states.values()) != {0}:
+    if not parts or parts.powers or parts.bases or not parts.states:
         return None
+    if set(parts.states.values()) != {0}:
+        return _fixed(ground, parts.states)
     gone = {model[x.name]: S.Zero for x in parts.states}
     if not all(
         vanishes(j.rate.xreplace(gone)) for j in model.jumps if gone.keys() & j.change.keys()
@@ -110,6 +113,17 @@ def _absorbed(ground: Ground, leaf: Expr) -> Expr | None:
                 f"the limit depends on whether {when}", f"% lvsym: assume {when}".replace("*", " ")
             )
     return None
+
+
+def _fixed(ground: Ground, states: Rule) -> Expr | None:
+    """A chain of single steps that can end at 0 or at its top ends at one of them."""
+    (counted, top), *others = states.items()
+    model, x = ground.model, ground.model[counted.name]
+    chain = next((each for each in one_step_chains(model) if each.n == x), None)
+    if others or chain is None or chain.high != top or not chain.stops_at_top:
+        return None
+    lost = _absorbed(ground, Mean(Is(counted, S.Zero)))
+    return None if lost is None else 1 - lost
 
 
 def _attractor(ground: Ground, leaf: Expr) -> Expr | None:
@@ -168,13 +182,13 @@ def stationary_moments(ground: Ground, e: Expr) -> tuple[Rule, Ground]:
     return rule, ground
 
 
-def follows_from_balance(ground: Ground, gap: Expr) -> bool:
-    """Whether ``gap`` vanishes by the equations ``E[L f] = 0``, closed or not."""
+def by_balance(ground: Ground, gap: Expr) -> Expr | None:
+    """Return the value of ``gap``, if the equations ``E[L f] = 0`` fix it, closed or not."""
     gap = gap.xreplace({mean: Mean(mean.f) for mean in lasting(gap)})
     means = means_in(gap)
     parts = [each for mean in means if (each := parts_of(mean))]
     if not means or len(parts) < len(means):
-        return False
+        return None
     degree = min(max(sum(each.powers.values()) for each in parts), 4)
     counts = list(map(count, reduction(ground.model).free))
     powers = (combinations_with_replacement(counts, k + 1) for k in range(degree))
@@ -189,8 +203,9 @@ def follows_from_balance(ground: Ground, gap: Expr) -> bool:
         if present and (value := solved_for(equation, present[-1])) is not None:
             gap, *equations = (e.xreplace({present[-1]: value}) for e in (gap, *equations))
             if ground.vanishes(gap):
-                return True
-    return False
+                return S.Zero
+    rest = factored(gap)
+    return None if rest.has(Mean, S.NaN) else rest
 
 
 def _across_cuts(ground: Ground, means: list[Mean]) -> list[Expr]:

@@ -12,6 +12,7 @@ from lvsym.checker.meaning.cues import CUES, Sentence, has_cue
 from lvsym.checker.meaning.motion import Later, moving_species
 from lvsym.checker.meaning.reading import Decimal, Reading, is_scalar
 from lvsym.model.core import TIME
+from lvsym.model.names import name_parts
 
 #: Notation whose value the model fixes.
 DERIVED = {"rate", "average", "probability", "jacobian", "star", "calculus", "defined", "limit"}
@@ -22,7 +23,15 @@ _CONSEQUENCE = (
 _BOUNDING = r"\b(?:bound\w*|inequality|clearly|obviously|at (?:most|least))\b"
 _POSING = (
     r"\b(?:if|iff|when|whenever|unless|until|(?<!, )(?:at|for) which|such that|provided(?: that)?|"
-    r"requir(?:e|es|ing)(?: that)?)[ ,:]*$"
+    r"requir(?:e|es|ing)(?: that)?|(?:we|to) start (?:from|with|at))[ ,:]*$"
+)
+_ON_THE_EDGE = (
+    r"\b(?:marginal\w*|boundary between|border\w*|onset|transition|bifurcat\w+|hopf|saddle-node|"
+    r"transcritical|los(?:es?|t|s of) stability|threshold|collid\w+|degenera\w+)\b"
+)
+_A_MOMENT = (
+    r"\b(?:time|half-life|median)\b.*"
+    r"\b(?:satisfies|solves|solution of|(?:defined|determined) by)[ :]*$"
 )
 _RESTING = r"\b(?:quasi|pseudo|steady[- ]state|null-?cline)"
 
@@ -61,6 +70,11 @@ def _are_all_at_rest(r: Reading) -> bool:
     *rates, last = r.sides
     are_plain = all(e.is_Symbol or isinstance(e, Mean) for e in r.differentiated)
     return last.key == "0" and len(set(r.differentiated)) == len(rates) > 1 and are_plain
+
+
+def _has_no_formula(r: Reading) -> bool:
+    """Whether the sides name the Jacobian's invariants, and hold no parameter of their own."""
+    return not r.sides[-1].letters & {name_parts(p.name)[0] for p in r.model.parameters}
 
 
 def _is_a_multiple(r: Reading, left: Expr, right: Expr) -> bool:
@@ -112,6 +126,10 @@ def constrains(r: Reading, left: Any, right: Any, in_chain: bool) -> bool:
         and not gap.xreplace(dict.fromkeys(gap.atoms(Mean), S.One)).has(TIME)
     ):
         return not gap.has(Mean) or zero
+    if "jacobian" in r.met and sentence.says(_ON_THE_EDGE) and _has_no_formula(r):
+        return True
+    if left.has(Mean) and right.is_number and sentence.leads_with(_A_MOMENT):
+        return True
     if r.model.kind == "map" and "rate" in r.met and right in r.model.species:
         return not in_chain
     if _is_solved_for_the_time(r, left, right) and not in_chain:
@@ -147,7 +165,9 @@ def constrains(r: Reading, left: Any, right: Any, in_chain: bool) -> bool:
         return False
     if ("start" in r.met or _is_along_the_path(r)) and moving_species(r.model, gap):
         return False
-    if any(f.func in r.unknown for f in gap.atoms(AppliedUndef)) and not sentence.says("solving"):
+    is_indexed = r.scope.has_model and any("(" in x.name for x in strangers)
+    is_a_function = any(f.func in r.unknown for f in gap.atoms(AppliedUndef))
+    if (is_indexed or is_a_function) and not sentence.says("solving"):
         return False
     return lone or constant or sentence.says("solving") or sentence.says("conditional")
 
@@ -175,6 +195,7 @@ def inequality_constrains(r: Reading, gap: Expr, in_chain: bool, is_refuted: boo
     if "rate" in r.met:
         in_a_region = any(e.has(*r.model.species) for e in r.scope.assumptions)
         plain = all(e.is_Symbol or isinstance(e, Mean) for e in r.differentiated)
+        plain = plain and r.sides[-1].key == "0"
         return plain and not ((in_a_region or r.sentence.leads_with("always")) and is_refuted)
     is_a_bound = r.sentence.leads_with(_BOUNDING) and not r.sentence.says("conditional")
     always = r.sentence.says("always") or (is_a_bound and not r.sentence.says("solving"))

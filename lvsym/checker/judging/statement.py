@@ -11,6 +11,7 @@ from lvsym.checker.judging.finding import CONDITION, undecided
 from lvsym.checker.judging.points_given import judge_point
 from lvsym.checker.judging.relation import EQUALS
 from lvsym.checker.judging.suppositions import under_provisos
+from lvsym.checker.meaning.operators import derivation
 from lvsym.checker.meaning.reading import Unclear
 from lvsym.checker.meaning.scope import Scope
 from lvsym.checker.syntax.statements import Statement
@@ -45,6 +46,14 @@ def _stray(latex: str, statement: Statement) -> Node | None:
     )
 
 
+def _is_a_differential_over(side: Node) -> bool:
+    """Whether it has the shape of ``dz/f`` or of ``dt``."""
+    side = side.args[0] if side.kind == "signed" else side
+    above = (side.args[0] if side.kind == "fraction" else side).parts("product")
+    is_pair = len(above) == 2 and above[0].key in ("d", "rm:d") and above[1].kind == "letter"
+    return is_pair and not derivation(side)
+
+
 def judge_statement(context: Context, scope: Scope, statement: Statement) -> Outcome:
     """``scope`` is the lasting one, without what the sentence supposes."""
     context = under_provisos(context, statement)
@@ -52,6 +61,11 @@ def judge_statement(context: Context, scope: Scope, statement: Statement) -> Out
         return CONDITION, scope
     if not statement.relations:
         return undecided("it is an expression, and states no relation", "% lvsym: skip"), scope
+    is_foreign = any(
+        side.letters & {"z", "s", "theta"} - set(scope.model.symbols) for side in statement.sides
+    )
+    if scope.has_model and is_foreign and all(map(_is_a_differential_over, statement.sides)):
+        return undecided("equations of characteristics are not judged", "% lvsym: skip"), scope
     forms = _FORMS if statement.relations[0] in (*EQUALS, "≈") else ()
     try:
         outcome = next(filter(None, (form(context, scope, statement) for form in forms)), None)

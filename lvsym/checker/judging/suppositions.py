@@ -40,7 +40,8 @@ _FOLLOWING = (
     r"(?:for|if|when|whenever|provided|with|assuming|as long as)"
     r"(?: that| all| every| any| each)? (?:\$[^$]*\$(?:,? and|,)? ?)+"
 )
-_PLAINLY = r"\b(?:if|when|whenever|for|set|setting|put|putting|case|that)(?:[ ,$]|and)*$"
+_PLAINLY = r"(?:\b(?:if|when|whenever|for|set|setting|put|putting|case|that)|^at)(?:[ ,$]|and)*$"
+_FIXING = r"\b(?:tak(?:e|ing)|set(?:ting)?|put(?:ting)?|choos\w+|fix\w*)[ $]*$"
 _CONTRAST = r"\b(?:otherwise|whereas|while|but|in general|generally|however|instead(?![ ,:]*$))\b"
 #: It is denied, or it belongs to an equation or to a remark just before it.
 _NOT_FOR_THE_DISPLAY = (
@@ -130,7 +131,8 @@ def supposing(scope: Scope, relations: Sequence[Basic]) -> Scope:
         for e in equalities
         if e.free_symbols and e.free_symbols <= set(model.parameters) and not e.has(Later)
     ]
-    rule, others = solved_equalities(fixing)
+    rule, others = solved_equalities(e for e in fixing if e.rhs != oo)
+    rule |= {e.lhs: oo for e in fixing if e.rhs == oo}
     if initial:
         letters = set().union(*(v.free_symbols for v in initial.values())) - set(model.parameters)
         new = {x: Symbol(x.name, positive=True) for x in sorted(letters, key=str)}
@@ -215,14 +217,24 @@ def supposed_by(context: Context, lead: str, latex: str) -> tuple[list[Basic], s
             relations = relations_of(inner, statement)
         except Unclear:
             vague = set(statement.relations) & {"≪", "≫", "≈", "→"}
-            return [], f"the sentence supposes {latex}" if vague else ""
+            is_fixed = (
+                statement.relations == ("=",)
+                and has_cue(lead, _FIXING)
+                and statement.sides[1].key == "1"
+            )
+            return [], f"the sentence supposes {latex}" if vague or is_fixed else ""
         for relation in relations:
             about_species = relation.has(*model.species) and not relation.has(Later)
             is_start = context.sentence.says("starting") or not has_cue(lead, _PLAINLY)
             free = not relation.free_symbols <= set(model.parameters)
             if isinstance(relation, Eq) and (relation.has(TIME) or (about_species and is_start)):
                 continue
-            if isinstance(relation, Eq) and free and has_cue(lead, r"\bat[ $]*$"):
+            if (
+                isinstance(relation, Eq)
+                and free
+                and has_cue(lead, r"\bat[ $]*$")
+                and not about_species
+            ):
                 continue
             found += [] if relation.free_symbols & stars_in(model, relation) else [relation]
     return found, ""

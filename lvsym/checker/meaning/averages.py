@@ -70,7 +70,19 @@ class AtLeast(Function):
 
     @classmethod
     def eval(cls, random: Expr, value: Expr) -> Expr | None:
-        return S(int(bool(random >= value))) if (random - value).is_number else None
+        if (random - value).is_number:
+            return S(int(bool(random >= value)))
+        (ahead, x), (shift, k) = random.as_coeff_Add(), value.as_coeff_Add()
+        steps = shift - ahead
+        if not (
+            isinstance(x, Count)
+            and (ahead or shift)
+            and steps.is_Integer
+            and abs(steps) < _LARGEST_POWER
+        ):
+            return None
+        between = Add(*(Is(x, k + j) for j in range(min(steps, 0), max(steps, 0))))
+        return cls(x, k) - (between if steps > 0 else -between)
 
 
 class Mean(Expr):

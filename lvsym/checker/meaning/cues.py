@@ -33,7 +33,7 @@ CUES = {
     r"approx)|neglect\w*|ignor(?:e[sd]?|ing)|instead of the|would|"
     r"(?:if|though|suppos\w+|imagine) [^,;]*\bwere|^were|alternative\w*|"
     r"(?:another|different|other|modified|simpler|original|classical|extended|previous) "
-    r"(?:model|system|equation|process)|variant|"
+    r"(?:model|system|equation|process)|variant|model of the (?:previous|last|next)|"
     r"for (?:very )?(?:small|large)(?! (?:oscill|amplit|perturb|deviat|orbit|fluctu))|"
     r"(?:is|are) (?:very |still )?(?:small|large|rare|negligible)|early|initially,|"
     r"in the limit|special case|the case (?:of|where|when|in which|with)(?! \$)|"

@@ -87,7 +87,7 @@ def _nested(r: Reading, adding: bool, ranges: Sequence[Range], body: Node) -> An
         return term
     if not name or first is None or last is None:
         raise Unclear("the limits of a sum or product are missing")
-    return _closed(r, (sympy.Sum if adding else sympy.Product)(term, (index, first, last)))
+    return closed(r, (sympy.Sum if adding else sympy.Product)(term, (index, first, last)))
 
 
 def family_members(r: Reading, body: Node, index: str) -> list[int]:
@@ -121,11 +121,13 @@ def _over_states(r: Reading, term: Expr, n: Symbol, first: Expr | None, last: Ex
             raise Unclear("the index of a sum over states must step through them one by one")
         shift = state - n
         f = weight * mean.f.xreplace({Is(x, state): S.One})
-        if first is not None and last in (None, oo) and _is_a_letter(r, first + shift):
-            total += average(AtLeast(x, first + shift) * f.xreplace({n: x - shift}), mean.time)
-            continue
-        total += average(f.xreplace({n: x - shift}), mean.time)
-        for k in _left_out(r, x, shift, first, last):
+        f, low, high = f.xreplace({n: x - shift}), first, last
+        if first is not None and _is_a_letter(r, first):
+            f, low = f * AtLeast(x, first + shift), -oo
+        if last is not None and _is_a_letter(r, last):
+            f, high = f * (1 - AtLeast(x, last + shift + 1)), None
+        total += average(f, mean.time)
+        for k in _left_out(r, x, shift, low, high):
             total -= _finite((weight * mean).xreplace({n: k - shift}))
     return total
 
@@ -153,7 +155,7 @@ def _finite(term: Expr) -> Expr:
     return term
 
 
-def _closed(r: Reading, unevaluated: Expr) -> Expr:
+def closed(r: Reading, unevaluated: Expr) -> Expr:
     """Evaluate it if possible. A condition for convergence becomes part of the domain."""
     if unevaluated.has(Mean):
         raise Unclear("this sum or integral of expectations is not understood")
@@ -236,11 +238,12 @@ def integral(r: Reading, sign: Written, rest: Sequence[Node]) -> tuple[Expr, int
     earlier = {each: each.args[0] for each in f.atoms(Later) if each.args[1] == x}
     if earlier and limits == [0, TIME] and not f.has(TIME):
         return Accumulated(f.xreplace(earlier | {x: TIME})), used
-    if earlier:
-        raise Unclear("an integral along the motion is not understood")
     if len(limits) != 2 or (r.scope.has_model and moving_species(r.model, f)):
         raise Unclear("an integral along the motion is not understood")
-    return _closed(r, sympy.Integral(f, (x, *limits))), used
+    if earlier or any(mean.time == x for mean in f.atoms(Mean)):
+        r.met.add("start")
+        return sympy.Integral(f, (x, *limits)), used
+    return closed(r, sympy.Integral(f, (x, *limits))), used
 
 
 def _differential(factors: Sequence[Node]) -> tuple[Node | None, Node, int]:
@@ -274,7 +277,8 @@ def limit_at(r: Reading, f: Expr, variable: Node, target: Node) -> Expr:
     if x == TIME and (f.has(Mean) or moving_species(r.model, f)):
         r.met.add("limit")
         if expanded(f).xreplace(dict.fromkeys(expanded(f).atoms(Mean), Dummy())).has(TIME):
-            raise Unclear("this limit in time is not understood")
+            late = Dummy("t", positive=True)
+            return sympy.Limit(at_time(r.model, f, late, frozen=f.has(Mean)), late, end)
         return at_time(r.model, f, end, frozen=f.has(Mean))
     if not x.is_Symbol or any(s.name.endswith("*") for s in f.free_symbols):
         raise Unclear("this limit is not understood")
@@ -289,6 +293,8 @@ def limit_at(r: Reading, f: Expr, variable: Node, target: Node) -> Expr:
 
 def limiting_value(f: Expr, x: Symbol, end: Expr, known: Sequence[Any], side: str = "") -> Expr:
     """Return a limit, in which the assumptions give the sign of each rate of growth."""
+    if end == oo and f.is_Mul and any(isinstance(g, exp) and g.has(x) for g in f.args):
+        f = sympy.powsimp(sympy.expand_mul(f), combine="exp")
     for term in sorted(f.atoms(exp), key=str) if end == oo else ():
         growth = term.args[0].diff(x)
         if growth != 0 and not growth.has(x) and not (growth.is_positive or growth.is_negative):
