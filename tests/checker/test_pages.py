@@ -1,5 +1,6 @@
-"""Pages of notes in many notations. A page holds its model after ``%:``, and the tag of each
-equation is the first letter of its model-labelled verdict.
+"""Pages of notes in many notations, parted by ``%%%%``. A page holds its model after ``%:``.
+
+The tag of an equation has the first letter of each model-labelled verdict that is acceptable.
 """
 
 import re
@@ -9,17 +10,18 @@ import pytest
 
 import lvsym
 
-PAGES = sorted(Path(__file__).with_name("pages").glob("*.tex"))
+FILES = sorted(Path(__file__).with_name("pages").glob("*.tex"))
 
 
-def misjudged(text):
-    lines = re.findall(r"^%: (.*)", text, re.MULTILINE)
+def misjudged(page):
+    lines = re.findall(r"^%: (.*)", page, re.MULTILINE)
     model = lvsym.parse("\n".join(lines)) if lines else None
-    verdicts = lvsym.verify(text, model=model, timeout=None)
-    assert len(verdicts) == text.count(r"\tag")
-    return [each for each in verdicts if each.verdict[0].upper() != each.label]
+    verdicts = lvsym.verify(page, model=model, timeout=None)
+    assert len(verdicts) == page.count(r"\tag")
+    return [v for v in verdicts if v.verdict[0].upper() not in v.label or "its own (" in v.reason]
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
-def test_every_equation_gets_the_verdict_of_its_tag(page):
-    assert [(v.line, v.verdict, v.reason) for v in misjudged(page.read_text("utf-8"))] == []
+@pytest.mark.parametrize("file", FILES, ids=lambda file: file.stem)
+def test_every_equation_gets_the_verdict_of_its_tag(file):
+    pages = file.read_text("utf-8").split("%%%%")
+    assert [(v.latex, v.verdict, v.reason) for page in pages for v in misjudged(page)] == []

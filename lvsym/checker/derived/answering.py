@@ -8,8 +8,8 @@ from sympy import Abs, And, Basic, Expr, Float, Mul, Not, Piecewise, Rational, S
 from lvsym.algebra.balls import sign_at, value_text
 from lvsym.checker.derived.comparison import implies, is_identical, strictly
 from lvsym.checker.derived.question import Answer, Question, Value
-from lvsym.checker.judging.equality import equal, proved
-from lvsym.checker.judging.finding import Finding, undecided
+from lvsym.checker.judging.equality import equal
+from lvsym.checker.judging.finding import Finding, proved, undecided
 from lvsym.checker.judging.ground import without_extremes
 from lvsym.checker.judging.rounding import exactly
 from lvsym.checker.meaning.points import unstarred

@@ -6,12 +6,13 @@ from functools import lru_cache
 
 from sympy import Dummy, Expr, Float, Integral, Mul, S, Symbol, cancel, factorial
 
+from lvsym.algebra.sign import is_nonnegative
 from lvsym.checker.judging.ground import Ground
 from lvsym.checker.judging.quadratures import by_quadratures
 from lvsym.checker.judging.taylor import is_smooth_at_start
 from lvsym.checker.meaning.averages import Mean, count, counts_in, parts_of
 from lvsym.checker.meaning.motion import Later, general_start
-from lvsym.checker.meaning.states import autonomous_part
+from lvsym.checker.meaning.states import autonomous_part, span
 from lvsym.errors import LvsymError
 from lvsym.model.core import TIME, Model
 from lvsym.printing.notation import mean as mean_symbol
@@ -25,7 +26,7 @@ _HIGHEST, _LONGEST = 12, 2000
 def from_generating_function(mean: Mean, g: Expr, letters: Mapping[Expr, Symbol]) -> Expr | None:
     """``E[X^k z^X] = (z d/dz)^k G``, and ``P(X = k)`` is the coefficient of ``z^k``."""
     parts = parts_of(mean)
-    if parts is None or not counts_in(mean.f) <= letters.keys():
+    if parts is None or not counts_in(mean.f) <= letters.keys() or g.has(S.NaN, S.ComplexInfinity):
         return None
     states, powers, bases = parts
     for x, z in letters.items():
@@ -89,6 +90,10 @@ def derived(ground: Ground, leaf: Expr) -> Expr | None:
     model = autonomous_part(replace(ground.model, initial=ground.start), counts_in(leaf.f))
     if (value := _derived_moment(ground, model, leaf)) is not None:
         return value
+    bases = (parts.bases if (parts := parts_of(leaf)) else {}).items()
+    outside = (x for x, base in bases if is_nonnegative(base - 1, ground.known))
+    if any(span(model, model.initial, model[x.name])[1] is S.Infinity for x in outside):
+        return None
     found = generating_function(model)
     return found and from_generating_function(leaf, *found)
 

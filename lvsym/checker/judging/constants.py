@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from sympy import Dummy, Expr, S, exp, log
+from sympy import Abs, Dummy, Expr, S, exp, log
 from sympy.core.function import AppliedUndef
 
 from lvsym.checker.judging.definitions import CONSTANTS
@@ -94,10 +94,15 @@ def up_to_a_constant(r: Reading, left: Any, right: Any) -> Finding | None:
     if value is None or r.model.kind == "map":
         return None
     r.met.add("rate")
+    value = value.replace(
+        lambda e: isinstance(e, log) and isinstance(e.args[0], Abs),
+        lambda e: log(e.args[0].args[0] ** 2) / 2,
+    )
     finding = replace(equal(r, ground.rate(value), S.Zero), truth=None)
     r.met.discard("rate")
     if finding.verdict == "refuted":
-        if not (gap.has(TIME) or constant.name == "const" or right == constant):
+        is_said = r.sentence.leads_with(r"\bintegrat|\b(?:orbits|trajectories)\b")
+        if not (gap.has(TIME) or constant.name == "const" or right == constant or is_said):
             return None
         finding = replace(
             finding,

@@ -18,7 +18,7 @@ from lvsym.checker.judging.rounding import exactly
 from lvsym.checker.judging.second_thoughts import reconsidered
 from lvsym.checker.judging.witnesses import pole_in_time
 from lvsym.checker.meaning.averages import Mean, parts_of
-from lvsym.checker.meaning.motion import labels_states, moving_species
+from lvsym.checker.meaning.motion import Later, labels_states, moving_species
 from lvsym.checker.meaning.points import stars_in
 from lvsym.checker.meaning.reading import Reading, Unclear, is_scalar
 from lvsym.model.core import TIME
@@ -58,6 +58,15 @@ def judged(relation: Relation) -> tuple[Reading, Finding]:
         finding = undecided(f"{stray} stands beside averages, but in none", "put it in an average")
     if finding.verdict == "refuted":
         finding = corrected(r, reconsidered(relation, r, finding), right)
+    if (
+        finding.correct
+        and not finding.slip
+        and "indices" in r.choices
+        and r.choices["indices"].is_guess
+    ):
+        finding = replace(finding, correct=None, difference=None).remarking(
+            "so they do for every other species"
+        )
     if r.densities and finding.holds:
         reason = "it is the Kramers-Moyal expansion, cut off after its second term"
         finding = replace(finding, verdict="approximation", reason=reason)
@@ -90,7 +99,7 @@ def _unfounded(r: Reading) -> Finding | None:
 
 def _blowing_up(r: Reading, left: Any, right: Any) -> Finding | None:
     """A solution is proved for as long as it exists, which may not be "for all t"."""
-    is_forever = r.sentence.says("always") and r.solved and is_scalar(left, right)
+    is_forever = r.sentence.says("always") and "solution" in r.met and is_scalar(left, right)
     if is_forever and (pole := pole_in_time(ground_of(r, (left, right)), exactly(right))):
         return undecided(
             f"it holds only until the solution blows up, {pole}", "give the range of t"
@@ -162,9 +171,7 @@ def _inequality(relation: Relation, r: Reading, left: Any, right: Any) -> Findin
     if finding.holds:
         return finding
     ends_a_calculation = relation.place > 0 and "=" in relation.context.latex
-    if roles.inequality_constrains(
-        r, left - right, ends_a_calculation, finding.verdict == "refuted"
-    ):
+    if roles.inequality_constrains(r, left - right, ends_a_calculation):
         return CONDITION
     if stranger := _stranger(r, left, right):
         return stranger
@@ -227,8 +234,8 @@ def _kind(r: Reading, left: Any, right: Any) -> str:
         "generating function": generating,
         "moments": "average" in r.met,
         "equilibrium": "star" in r.met,
-        "along the solution": moving_species(r.model, left)
-        and (right.has(TIME) or "start" in r.met or "t" in r.sides[0].letters),
+        "along the solution": (moving_species(r.model, left) or left.has(Later))
+        and (left.has(Later) or right.has(TIME) or "start" in r.met or "t" in r.sides[0].letters),
         "calculus": "calculus" in r.met,
     }
     return next((words for words, applies in kinds.items() if applies), "algebra")

@@ -17,6 +17,7 @@ from lvsym.checker.judging.finding import Finding, gravest, undecided
 from lvsym.checker.judging.inline import defined_in_words, defined_inline
 from lvsym.checker.judging.naming import name_of, standing
 from lvsym.checker.judging.reactions import judge_reactions
+from lvsym.checker.judging.rescaling import is_in_new_variables, with_new_rates
 from lvsym.checker.judging.special_cases import is_left_out
 from lvsym.checker.judging.statement import judge_statement
 from lvsym.checker.judging.suppositions import in_its_sentence, in_symbols
@@ -76,6 +77,8 @@ def ordinary(display: Display, scope: Scope, fellows: Sequence[Passage] = ()) ->
     sentence = sentence_of(display, fellows, remarks)
     context = Context(scope, sentence, display.latex, display.sentence, name)
     finding, after = _judged(context, statements)
+    if is_in_new_variables(scope, statements, finding):
+        return _in_new_variables(context, statements)
     if finding.verdict == "refuted" and scope.next_is != "claim":
         told = context.within(replace(scope, mentioned=after.mentioned))
         if excused := _excused(told, statements, finding):
@@ -85,9 +88,23 @@ def ordinary(display: Display, scope: Scope, fellows: Sequence[Passage] = ()) ->
         after = replace(after, settled=display.sentence)
     elif finding.holds and (idle := _idle(context, supposed, statements)):
         return idle, scope
-    sides = [side for each in statements for side in each.sides]
-    judged, after = in_its_passage(finding, after, sentence, name, sides)
+    if finding.verdict == "proved" and in_its_sentence(context).scope is scope:
+        after = with_new_rates(context.within(after), statements)
+    judged, after = in_its_passage(finding, after, sentence, name, statements)
     return judged, after if judged is finding else replace(after, mistakes=scope.mistakes)
+
+
+def _in_new_variables(context: Context, statements: Sequence[Statement]) -> Outcome:
+    """Judge a Jacobian, or what follows from one, in the model that the new variables obey."""
+    scope = context.scope
+    if scope.rescaled is None:
+        reason = "it does not hold in the model's own variables, but may be in the new ones"
+        return undecided(reason, "write out the rate of each new variable first"), scope
+    finding, rescaled = _judged(context.within(scope.rescaled), statements)
+    is_sure = all(set(each.relations) == {"="} for each in statements)
+    if finding.verdict == "refuted" and not is_sure:
+        finding = undecided("it fails in the new variables, whose ranges are not known")
+    return finding.read_as("in the new variables"), replace(scope, rescaled=rescaled)
 
 
 def _idle(plain: Context, supposed: Context, statements: Sequence[Statement]) -> Finding | None:
@@ -164,6 +181,13 @@ def _judged(plain: Context, statements: Sequence[Statement]) -> Outcome:
         if _is_tied_to_a_condition(findings, rest, k):
             remarks = f"{context.sentence.remarks} if"
             context = replace(context, sentence=replace(context.sentence, remarks=remarks))
+        if (
+            k
+            and findings[-1].verdict == "definition"
+            and statement.sides[0] == rest[k - 1].sides[0]
+            and not statement.provisos
+        ):
+            return undecided("it gives one letter several values", "% lvsym: skip"), plain.scope
         finding, after = judge_statement(context, scope, statement)
         scope = _for_its_case(context, scope, after)
         if finding.verdict == "condition":

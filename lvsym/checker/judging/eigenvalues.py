@@ -26,7 +26,8 @@ _LETTERS = ("lambda", "Lambda", "sigma", "s", "mu", "nu", "z", "r", "rho", "omeg
 _EIGENVALUE = "eigenvalue"
 _CHARACTERISTIC = (
     r"(?:characteristic (?:equation|polynomial)(?: (?:is|reads|becomes|then|thus|there|at|of|"
-    r"the|this|equilibrium|\$))*|eigenvalues (?:satisfy|solve|are the roots of))[ ,:]*$"
+    r"the|this|equilibrium|coexistence|endemic|interior|disease-free|origin|fixed|point|steady|state|\$))*|"
+    r"eigenvalues (?:satisfy|solve|are the roots of))[ ,:]*$"
 )
 
 
@@ -43,6 +44,7 @@ def judge_eigenvalues(
     r, values, finding = _judged(context, sides[1])
     is_a_root = finding.holds
     if finding.holds and len(values) == 1 and not values[0].has(Decimal):
+        times += written(sides[0]).subscript == "12"
         times += _repeats(context, scope, r, written(sides[0]).key(), values[0])
         finding = _in_its_place(r, values[0], times) or finding
     if not finding.holds and (values == [0] or is_conditional(context.sentence)):

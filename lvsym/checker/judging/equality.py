@@ -6,6 +6,7 @@ from typing import Any
 
 from sympy import (
     Basic,
+    Derivative,
     Dummy,
     Eq,
     Expr,
@@ -15,7 +16,6 @@ from sympy import (
     Pow,
     S,
     Sum,
-    Symbol,
     Tuple,
     groebner,
 )
@@ -28,21 +28,17 @@ from lvsym.checker.judging import long_run
 from lvsym.checker.judging.closed_forms import with_solutions
 from lvsym.checker.judging.corrections import corrected
 from lvsym.checker.judging.evolution import proof_in_time
-from lvsym.checker.judging.finding import Finding, gravest, undecided
+from lvsym.checker.judging.finding import Finding, gravest, proved, undecided
 from lvsym.checker.judging.ground import Ground, ground_of, solved_for
 from lvsym.checker.judging.isolated import in_decimals
-from lvsym.checker.judging.ladders import ladder
 from lvsym.checker.judging.rounding import exactly, is_rounded, rounded
+from lvsym.checker.judging.stationary_claims import Stationary
 from lvsym.checker.judging.stationary_laws import (
-    Case,
-    cases,
     every_state,
-    first_states,
-    stationary_values,
 )
 from lvsym.checker.judging.taylor import at_the_start, indices_of
-from lvsym.checker.judging.witnesses import at_a_state
-from lvsym.checker.meaning.averages import AtLeast, Mean
+from lvsym.checker.judging.witnesses import at_a_state, pole_in_time
+from lvsym.checker.meaning.averages import Mean
 from lvsym.checker.meaning.motion import Accumulated, Later, started
 from lvsym.checker.meaning.points import described, meant_points, stars_in
 from lvsym.checker.meaning.reading import Decimal, Reading, Unclear, is_scalar
@@ -54,14 +50,6 @@ from lvsym.printing.notation import star
 
 _FIRST_ORDERS, _ALL_ORDERS = 2, 6
 _BY_ALGEBRA = "the difference of the sides has the normal form 0"
-_NO_LAW = undecided(
-    "no closed form of the stationary law is known, and its balance does not give this",
-    r"if it is an approximation, write it with \approx",
-)
-
-
-def proved(reason: str, reading: str = "") -> Finding:
-    return Finding("proved", reading, reason, explanation=(f"{reason[0].upper()}{reason[1:]}.",))
 
 
 def compared(r: Reading, left: Any, right: Any, assumptions: Iterable[Basic] = ()) -> Finding:
@@ -255,6 +243,7 @@ def _in_time(r: Reading, ground: Ground, left: Expr, right: Expr) -> Finding:
         divisors = (p.base for p in gap.atoms(Pow) if p.exp.is_negative and ground.leaves(p.base))
         if any(proof_in_time(ground, exactly(divisor)) for divisor in divisors):
             return undecided("it divides by something that stays zero from this start")
+        r.met.add("solution")
         _remember(r, ground, exactly(gap))
         return proved(proof, _from_the_start(ground))
     if ground.flow:
@@ -264,7 +253,7 @@ def _in_time(r: Reading, ground: Ground, left: Expr, right: Expr) -> Finding:
     is_local = _is_local(r, ground, gap, right)
     if is_local and not gap.has(Mean, Accumulated):
         witness = at_a_state(ground, left, right) or witness
-    if witness is None:
+    if witness is None and not gap.has(Derivative):
         a, b = (with_solutions(ground, side, derive=True) for side in (left, right))
         if ground.from_start.vanishes(exactly(a - b)):
             return proved("it follows from the exact solution", _from_the_start(ground))
@@ -300,7 +289,7 @@ def _remember(r: Reading, ground: Ground, gap: Expr) -> None:
     """Keep a solution for later use, unless it holds only in a special case."""
     leaves, indices = ground.leaves(gap), indices_of(ground, gap).keys()
     is_special = any(e.free_symbols & indices or isinstance(e, Eq) for e in r.scope.assumptions)
-    if not leaves or ground.flow or is_special:
+    if not leaves or ground.flow or is_special or pole_in_time(ground, gap):
         return
     if len(leaves) > 1:
         r.solved.append(Solution(ground.model, ground.start, gap, S.Zero))
@@ -317,75 +306,11 @@ def _in_the_long_run(r: Reading, ground: Ground, left: Expr, right: Expr) -> Fin
         rule = long_run.limits(ground, gap)
         finding = _without_stars(r, ground, left.xreplace(rule), right.xreplace(rule))
         return finding.read_as("in the limit of long times", *_positive_starts(ground, gap))
-    return _stationary(r, ground, left, right).read_as("under the stationary law")
+    return (
+        Stationary(r, _without_stars).equal(ground, left, right).read_as("under the stationary law")
+    )
 
 
 def _positive_starts(ground: Ground, e: Basic) -> list[str]:
     moving = (each.args[0] for each in long_run.lasting(e) if isinstance(each, Later))
     return [f"for {x}(0) > 0" for x in moving if not ground.start[x].is_number]
-
-
-def _stationary(r: Reading, ground: Ground, left: Expr, right: Expr) -> Finding:
-    r.indices |= indices_of(ground, left - right).keys()
-    r.indices |= {k for each in (left - right).atoms(AtLeast) for k in each.args[1].free_symbols}
-    left, right = ground.reduced(left), ground.reduced(right)
-    rule, ground = long_run.stationary_moments(ground, Tuple(left, right))
-    left, right = left.xreplace(rule), right.xreplace(rule)
-    if not long_run.lasting(gap := exactly(left - right)):
-        return _with_its_law(r, ground, left, right)
-    steps = ladder(ground, gap)
-    if steps and ground.vanishes(steps.related(gap)):
-        return proved("it follows from detailed balance")
-    if (rest := long_run.by_balance(ground, gap)) == 0:
-        return proved("it follows from the balance equations")
-    if not steps and long_run.is_stationary_solution(ground, gap):
-        return proved("it solves the balance equations, and has mass 1")
-    found = _in_cases(r, left, right, cases(ground, gap) or [({}, ground)])
-    if found.verdict == "undecided" and rest is not None and not long_run.lasting(right):
-        return _with_its_law(r, ground, rest + exactly(right), right)
-    if found.verdict == "undecided" and r.indices and (first := first_states(ground, gap, 3)):
-        example = _in_cases(r, left, right, first)
-        return example if example.verdict == "refuted" else found
-    return found
-
-
-def _in_cases(r: Reading, left: Expr, right: Expr, each: list[Case]) -> Finding:
-    findings = []
-    for case, there in each:
-        found = _with_its_law(r, there, *(there.tidy(e.xreplace(case)) for e in (left, right)))
-        if case and found.witness:
-            state = {n.name: str(value) for n, value in case.items()}
-            return replace(found, witness={**state, **found.witness}, truth=None)
-        findings.append(found)
-    return gravest(findings)
-
-
-def _with_its_law(r: Reading, ground: Ground, left: Expr, right: Expr) -> Finding:
-    if long_run.lasting(left) and not long_run.lasting(left - right):
-        left, right = left - right, S.Zero
-    if long_run.lasting(gap := left - right):
-        rule, ground = stationary_values(ground, gap)
-        sizes = {p: v for p, v in ground.model.values.items() if p in ground.whole_numbers}
-        if not rule and sizes:
-            return _at_its_sizes(r, ground, left, right, sizes)
-        if not rule:
-            return _NO_LAW
-        left, right = left.xreplace(rule), right.xreplace(rule)
-    labels = {x: Dummy(x.name, integer=True, nonnegative=True) for x in r.indices}
-    r.indices |= set(labels.values())
-    ground = replace(ground, known=tuple(each.xreplace(labels) for each in ground.known))
-    return _without_stars(r, ground, left.xreplace(labels), right.xreplace(labels))
-
-
-def _at_its_sizes(
-    r: Reading, ground: Ground, left: Expr, right: Expr, sizes: dict[Symbol, Expr]
-) -> Finding:
-    """A chain of the model's own size can refute a formula, and decide a number."""
-    sides = [side.xreplace(sizes) for side in (left, right)]
-    if (sized := ground.at(sizes)) is None:
-        return _NO_LAW
-    found = _stationary(r, sized, *map(sized.tidy, sides))
-    if found.verdict == "refuted":
-        witness = {p.name: str(size) for p, size in sizes.items()} | dict(found.witness or {})
-        return replace(found, witness=witness, truth=found.truth if right.has(Decimal) else None)
-    return found if right.has(Decimal) else _NO_LAW

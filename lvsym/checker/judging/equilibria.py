@@ -12,8 +12,8 @@ from lvsym.algebra.sign import sign_of
 from lvsym.algebra.systems import substituted
 from lvsym.checker.judging.context import Context
 from lvsym.checker.judging.corrections import corrected
-from lvsym.checker.judging.equality import equal, named, proved
-from lvsym.checker.judging.finding import Finding, gravest, undecided
+from lvsym.checker.judging.equality import equal, named
+from lvsym.checker.judging.finding import Finding, gravest, proved, undecided
 from lvsym.checker.judging.rounding import exactly
 from lvsym.checker.meaning.averages import Mean
 from lvsym.checker.meaning.points import described, equilibria, jacobian, of_kind, stars_in

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable
 
-from sympy import Add, Dummy, Expr, Mul, Pow, S, exp, expand, oo, powsimp
+from sympy import Add, Derivative, Dummy, Expr, Mul, Pow, S, exp, expand, oo, powsimp
 
 from lvsym.algebra.function_field import FunctionField, TooLong
 from lvsym.algebra.normal_form import numerator_and_denominator
@@ -26,7 +26,7 @@ Combination = dict[Expr, Expr]
 def proof_in_time(ground: Ground, gap: Expr) -> str:
     """Return how ``gap = 0`` is proved for all ``t >= 0``, or nothing."""
     ground = ground.from_start
-    if gap.has(Delay, Gradient, Later) or any(m.time != TIME for m in gap.atoms(Mean)):
+    if gap.has(Delay, Gradient, Later, Derivative) or any(m.time != TIME for m in gap.atoms(Mean)):
         return ""
     solved = with_solutions(ground, gap)
     if solved != gap and ground.vanishes(solved):

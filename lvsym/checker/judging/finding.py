@@ -53,6 +53,10 @@ class Quantity(NamedTuple):
 CONDITION = Finding("condition", "a constraint", "it is not asserted, and so not checked")
 
 
+def proved(reason: str, reading: str = "") -> Finding:
+    return Finding("proved", reading, reason, explanation=(f"{reason[0].upper()}{reason[1:]}.",))
+
+
 def undecided(reason: str, remedy: str | None = None) -> Finding:
     return Finding("undecided", reason=reason, remedy=remedy)
 

@@ -11,8 +11,8 @@ from lvsym.algebra.sign import ALLOWED, possible_signs, sign_of
 from lvsym.algebra.zero import solved_equalities
 from lvsym.checker.judging import long_run
 from lvsym.checker.judging.closed_forms import with_solutions
-from lvsym.checker.judging.equality import at_rest_point, equal, named, proved
-from lvsym.checker.judging.finding import Finding, undecided
+from lvsym.checker.judging.equality import at_rest_point, equal, named
+from lvsym.checker.judging.finding import Finding, proved, undecided
 from lvsym.checker.judging.ground import Ground, ground_of
 from lvsym.checker.judging.rounding import exactly
 from lvsym.checker.judging.witnesses import Witness, points
@@ -74,7 +74,16 @@ def _signed(r: Reading, ground: Ground, relation: str, left: Expr, right: Expr) 
     forms = [gap, ground.reduced(gap), with_solutions(ground, gap)]
     if any(_certified(r, form, relation, known) for form in dict.fromkeys(forms)):
         return proved("a certificate gives the sign of the difference of the sides", reading)
-    present = {x: Dummy(positive=True) for x in r.model.species if x.is_nonnegative and gap.has(x)}
+    touching = {
+        e.gts
+        for e in r.scope.assumptions
+        if getattr(e, "rel_op", "") in ("<=", ">=") and e.lts == 0
+    }
+    present = {
+        x: Dummy(positive=True)
+        for x in r.model.species
+        if x.is_nonnegative and gap.has(x) and x not in touching
+    }
     there = [each.xreplace(present) for each in known]
     if present and "rate" in r.met and _certified(r, gap.xreplace(present), relation, there):
         return proved("a certificate gives its sign", "where the species are present")

@@ -11,7 +11,7 @@ from lvsym.checker.judging.context import Context, spelling_of
 from lvsym.checker.judging.definitions import step_letter
 from lvsym.checker.judging.excuses import mentioning_inline
 from lvsym.checker.judging.finding import Quantity
-from lvsym.checker.judging.naming import Name, name_of, standing
+from lvsym.checker.judging.naming import Name, is_rescaled, name_of, standing
 from lvsym.checker.judging.nouns import in_words
 from lvsym.checker.judging.suppositions import inline_statements, supposed_by
 from lvsym.checker.meaning.averages import Is, Mean, count
@@ -38,8 +38,11 @@ _AFTER = re.compile(
     rf" ?(?:be|is|denotes?|for|as) (?:the|its) ({_NOUN}\b[^,.;$]*?)(?: and\b|[,.;$]|$)"
 )
 _ANOTHER_CHANCE = (
-    r"^(?:probability|chance) .*(?:\bnext\b|\bever|eventual|ultimate|\bfrom\b|offspring|absor)"
+    r"^(?:be |is |denotes? |for |as )?(?:the|its) (?:(?:extinction|fixation|absorption) probab|"
+    r"(?:probability|chance) [^.;]*?"
+    r"(?:\bnext\b|\bever\b|eventual|ultimate|\bfrom\b|offspring|absor))"
 )
+_ANOTHER_VARIABLE = r"(?:offspring|lifetime|waiting time|progeny|burst size)"
 _ARE_POSITIVE = (
     r"^(?:[ ,$]|and)*(?:are|is|be|denotes?) (?:an? |all |both |fixed |strictly )*positive"
 )
@@ -85,7 +88,9 @@ def _called_positive(scope: Scope, inline: Inline) -> Scope:
 
 def in_a_new_section(scope: Scope, display: Display) -> Scope:
     """Doubts end with their section. The heading, and the words since, may mention a case."""
-    scope = replace(scope, heading=display.heading, doubt="", digression="", mentioned=())
+    scope = replace(
+        scope, heading=display.heading, doubt="", digression="", mentioned=(), is_approximate=False
+    )
     for text in (display.heading, display.previous, display.before):
         for latex in re.findall(r"\$([^$]*)\$", text):
             scope = mentioning_inline(scope, latex, display.sentence)
@@ -120,7 +125,8 @@ def _defined(context: Context, statement: Statement) -> Scope:
         return scope
     name = name_of(scope, left, statement.sides[1:])
     status = standing(context, name, left) if name else "model"
-    _, (value,) = context.evaluated([right], bound=name.bound(scope) if name else {})
+    r, (value,) = context.evaluated([right], bound=name.bound(scope) if name else {})
+    status = "free" if name and is_rescaled(r, name, value) else status
     if name is None or (status == "model" and not (name.w.accent == "bar" and value.has(Mean))):
         r, values = context.evaluated([left, right])
         found = definitions.introduced(r, *values) if scope.model.species else None
@@ -139,8 +145,27 @@ def _defined(context: Context, statement: Statement) -> Scope:
     return definitions.defined(context, scope, name, right)
 
 
+def _given_another_meaning(scope: Scope, inline: Inline) -> Scope | None:
+    """``P_n`` may be the chance of extinction from ``n``, and ``X`` a lifetime."""
+    letter = inline.latex.strip()
+    if scope.model.kind != "jumps" or letter in scope.model or letter in scope.definitions:
+        return None
+    family = re.fullmatch(r"([pP]|\\pi)_\{?\w\}?", letter)
+    if family and has_cue(inline.after, _ANOTHER_CHANCE):
+        stem = family[1].lstrip("\\")
+        return scope.defining(f"{stem}_#", Definition(None, latex=letter))
+    is_named = has_cue(inline.before, f"{_ANOTHER_VARIABLE}$") or has_cue(
+        inline.after, rf"^(?:be|is|denotes?) [^.;$]*{_ANOTHER_VARIABLE}"
+    )
+    if letter in ("X", "N", "n") and is_named:
+        return scope.defining(letter, Definition(None, latex=letter))
+    return None
+
+
 def _named_in_words(scope: Scope, inline: Inline, sentence: Sentence) -> Scope:
     """Read "the mean $m$" and "let $v$ be the variance"."""
+    if (other := _given_another_meaning(scope, inline)) is not None:
+        return other
     before, after = _BEFORE.search(inline.before.lower()), _AFTER.match(inline.after.lower())
     words = after[1] if after else before[1] if before else ""
     if not words or "=" in inline.latex or not scope.has_model:
@@ -149,14 +174,6 @@ def _named_in_words(scope: Scope, inline: Inline, sentence: Sentence) -> Scope:
     try:
         side = read_expression(inline.latex, spelling_of(scope.model))
         name = name_of(scope, side, [side])
-        is_other = after and has_cue(words, _ANOTHER_CHANCE)
-        if (
-            name is not None
-            and is_other
-            and name.w.sub
-            and standing(context, name, side) == "usual"
-        ):
-            return scope.defining(name.w.key("#"), Definition(None, latex=name.w.key()))
         if name is None or standing(context, name, side) != "free":
             return scope
         r = context.reading([side])

@@ -1,5 +1,6 @@
 """Statements with a name on one side: definitions, and claims about a quantity that is named."""
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 from sympy import S
 from sympy.core.function import AppliedUndef
 
+from lvsym.algebra.normal_form import factored
 from lvsym.checker.derived import hooks
 from lvsym.checker.judging import definitions
 from lvsym.checker.judging.chain import Outcome, judge_chain, with_the_rest
@@ -14,9 +16,10 @@ from lvsym.checker.judging.context import Context
 from lvsym.checker.judging.equality import equal
 from lvsym.checker.judging.finding import CONDITION, Finding, Quantity, gravest, undecided
 from lvsym.checker.judging.ground import ground_of
-from lvsym.checker.judging.naming import Name, name_of, standing
+from lvsym.checker.judging.naming import Name, is_rescaled, name_of, standing
 from lvsym.checker.judging.nouns import in_words
 from lvsym.checker.judging.relation import EQUALS
+from lvsym.checker.judging.signals import REWRITING
 from lvsym.checker.meaning.averages import Mean, expanded
 from lvsym.checker.meaning.motion import labels_states, moving_species
 from lvsym.checker.meaning.points import stars_in
@@ -31,9 +34,12 @@ _ANOTHER = r"\b(?:another|other|second|new|now|better|different|instead|this tim
 #: The words that lead to a formula for something that the model fixes.
 _A_RESULT = (
     r"\b(?:probability|chance|variance|covariance|correlation|(?:mean|expected|average) (?:time|"
-    r"number|size|value)|solution|maximum|peak|final size|equilibrium|steady[- ]state|limit)\b"
+    r"number|size|value)|solution|maximum|peak|final size|equilibrium|steady[- ]state|limit|"
+    r"threshold)\b"
     r"[^,;:]*\b(?:is|are|equals|becomes)"
-    r"(?: (?:then|now|thus|therefore|given by|just|simply))*[ ,:]*$"
+    r"(?: (?:then|now|thus|therefore|given by|just|simply))*[ ,:]*$|"
+    r"\b(?:(?:out|extinct|fixed|survives) with probability|bifurcation at|grows as|"
+    r"initial condition gives)[ ,:]*$"
 )
 
 
@@ -64,6 +70,9 @@ def name_first(context: Context, scope: Scope, statement: Statement) -> Outcome 
     status, sign, bound = standing(context, name, left), statement.relations[0], name.bound(scope)
     if sign == ":=" and name.w.stem not in model_names(scope.model) and status == "model":
         status = "model" if name.w.key() in model_names(scope.model) else "free"
+    if status == "model" and (name.w.accent or name.w.label):
+        r, (value,) = context.evaluated([right], bound=bound)
+        status = "free" if is_rescaled(r, name, value) else status
     if status == "model" and name.w.accent != "bar":
         return None
     if status == "defined" and sign != ":=":
@@ -156,9 +165,9 @@ def _defines_a_usual_letter(
     """``P_n = Pr(X = n)`` and ``G = sum z^n P_n`` define. A formula for either is a claim."""
     if name.w.stem == "J" or not value.has(Mean):
         return False
-    usual, _ = context.evaluated([left], bound=name.bound(context.scope), barred=True)
+    usual, (spread,) = context.evaluated([left], bound=name.bound(context.scope), barred=True)
     is_repeated = name.w.stem in right.letters
-    if name.w.stem == "sigma" and all(mean.f.is_Symbol for mean in expanded(value).atoms(Mean)):
+    if name.w.stem == "sigma" and _is_no_variance(context, value, spread):
         return False
     if "probability" not in usual.met:
         return not is_repeated
@@ -169,6 +178,14 @@ def _defines_a_usual_letter(
     if is_one and "t" in name.arguments and value.time == S.Infinity:
         return False
     return is_one and (is_event or not is_repeated or value.time != TIME)
+
+
+def _is_no_variance(context: Context, value: Any, variance: Any) -> bool:
+    """Whether a formula for ``sigma^2`` cannot be its definition, in any units."""
+    if all(mean.f.is_Symbol for mean in expanded(value).atoms(Mean)):
+        return True
+    is_said = context.sentence.leads_with(r"\bthe variance is[ ,:]*$")
+    return is_said and factored(expanded(value) / expanded(variance)).has(Mean)
 
 
 def _unread(context: Context, scope: Scope, name: Name, left: Node, error: Unclear) -> Outcome:
@@ -225,6 +242,11 @@ def _restated(context: Context, scope: Scope, statement: Statement, name: Name) 
     """A name that is defined already makes a claim, unless the notes plainly take it up anew."""
     finding, after = judge_chain(context, scope, statement)
     earlier, sentence = scope.definitions.get(name.key), context.sentence
+    is_placed = any(re.fullmatch(r"\(.*,.*\)", latex.strip()) for _, latex in sentence.inline)
+    if is_placed and finding.verdict == "refuted" and "equilibrium" not in finding.reading:
+        remedy = "give the point as an argument"
+        doubt = undecided("it may be taken at the point that the sentence names", remedy)
+        return doubt, replace(name.forgotten(scope), matrix=None)
     if finding.holds or earlier is None or earlier.value is None or earlier.names:
         return finding, after
     if sentence.leads_with("redefining"):
@@ -237,10 +259,11 @@ def _restated(context: Context, scope: Scope, statement: Statement, name: Name) 
     if sentence.leads_with("identity") or scope.next_is == "claim":
         return finding, after
     is_far = earlier.heading != sentence.heading and finding.slip != "a sign"
-    if is_far or sentence.leads_with(_ANOTHER):
+    is_unlike = not (finding.slip or "digits" in finding.reading or sentence.opens_with(REWRITING))
+    if is_far or is_unlike or sentence.leads_with(_ANOTHER):
         reason = f"it differs from the earlier definition of {earlier.latex}, and may be a new one"
         remedy = "write := for a new definition, or add '% lvsym: claim'"
-        return undecided(reason, remedy), name.forgotten(scope)
+        return undecided(reason, remedy), replace(name.forgotten(scope), matrix=None)
     return finding, after
 
 

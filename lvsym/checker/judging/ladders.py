@@ -5,6 +5,7 @@ from typing import NamedTuple
 from sympy import Add, Dummy, Expr, Max, Min, Mul, S, gamma, hyper, hyperexpand, oo
 
 from lvsym.algebra.normal_form import factored, vanishes
+from lvsym.algebra.sign import is_nonnegative
 from lvsym.checker.judging.closed_forms import from_generating_function
 from lvsym.checker.judging.ground import Ground, without_extremes
 from lvsym.checker.judging.long_run import Rule, lasting
@@ -54,6 +55,12 @@ class Ladder(NamedTuple):
         for mean in lasting(e):
             if (n := mean.states.get(x)) is not None and len(mean.states) == 1:
                 place = n - self.low
+                if (
+                    head
+                    and not place.is_number
+                    and not is_nonnegative(n - self.first, ground.known)
+                ):
+                    return {}, ground
                 is_early = place.is_Integer and 0 <= place < len(head)
                 rule[mean] = (head[place] if is_early else last * weight.xreplace({x: n})) / mass
                 ground = ground.assuming(
@@ -92,7 +99,7 @@ class Ladder(NamedTuple):
                 weight *= (gamma(first + k) / gamma(first)) ** power
         weight *= (sign * scale) ** k
         if self.high != oo and not vanishes(self.regular.xreplace({x: self.high})):
-            if self.regular.has(x):
+            if self.regular.has(x) or vanishes(scale - 1):
                 return None
             cut = (1 - (scale * z) ** (self.high - self.first + 1)) / (1 - scale * z)
             return weight, z**self.first * cut, None
@@ -130,7 +137,8 @@ def ladder(ground: Ground, e: Expr) -> Ladder | None:
     high = span(model, ground.start, x)[1]
     if not ground.vanishes(down.xreplace({x: S.Zero})):
         return None
-    low, n = S.One if vanishes(down.xreplace({x: S.One})) else S.Zero, count(x)
+    floors = (k for k in map(S, range(_LONGEST_HEAD)) if k == 0 or vanishes(down.xreplace({x: k})))
+    low, n = max(k for k in floors if not (k - high).is_positive), count(x)
     ratio = (up / down.xreplace({x: x + 1})).xreplace({x: n})
     for first in (low + k for k in range(_LONGEST_HEAD)):
         regular = without_extremes(ratio, [*ground.known, n >= first, n <= high - 1])

@@ -125,6 +125,14 @@ def _ranging(scope: Scope, parts: Sequence[Node], others: Sequence[Node]) -> tup
     return () if is_averaged and set(letters) <= species else letters
 
 
+def is_rescaled(r: Reading, name: Name, value: Any) -> bool:
+    """Whether a dressed species is given as a multiple of itself, as in ``N^* = N/K``."""
+    w, x = name.w, model_names(r.model).get(name.w.key().strip("*").rpartition(" ")[2])
+    is_dressed = bool(w.accent or w.label) and name.key not in r.scope.definitions
+    is_of_it = x in r.model.species and isinstance(value, Expr) and value.has(x) and value != x
+    return is_dressed and is_of_it and not (value / x).has(Mean, *r.model.species)
+
+
 def standing(context: Context, name: Name, side: Node) -> str:
     """Return "free", "usual" for a letter with a meaning by custom, "defined" or "model"."""
     scope, w = context.scope, name.w

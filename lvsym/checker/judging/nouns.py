@@ -13,7 +13,10 @@ from lvsym.checker.meaning.points import at_point, implied_state, jacobian
 from lvsym.checker.meaning.reading import Reading, is_scalar
 from lvsym.model.core import TIME, Delay
 
-_OF = r"(?: (?:number|population|size|value|of|the|for|at|there|here|time|[a-z]+s|\$))*"
+_OF = (
+    r"(?: (?:number|population|size|value|of|the|for|at|there|here|time|[a-z]+s|\$|"
+    r"(?:coexistence |endemic |interior )?(?:equilibrium|fixed point|steady state)))*"
+)
 _IS = r"(?: (?:is|are|equals|becomes|reads)\b(?: (?:then|now|thus|therefore|given|by|just))*)?"
 _BOTH = r"(?:trace|determinant) (?:\$ )?and (?:the |its )?(?:trace|determinant)"
 _OTHER_MEANS = r"\b(?:times?|rates?|lifetimes?|offspring|jumps?|steps?|cases|bursts?|periods?)\b"
@@ -27,7 +30,9 @@ def in_words(r: Reading, words: str, name: Name, value: Any = None) -> Quantity 
     if not r.model.species:
         return None
     if isinstance(value, MatrixBase):
-        named = re.search(r"jacobian|(?:community|stability) matrix", words)
+        named = re.search(
+            r"jacobian|(?:community|stability) matrix|lineari[sz].* the matrix", words
+        )
         if not (named and value.is_square):
             return None
         return Quantity("the Jacobian", at_point(r, jacobian(r, value.rows), implied_state(r)))

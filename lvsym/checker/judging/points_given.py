@@ -1,5 +1,6 @@
 """The ways to write an equilibrium: ``x^* = ...``, ``(x_2^*, y_2^*) = ...``, ``E_1 = (K, 0)``."""
 
+import re
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from lvsym.checker.judging.equilibria import Given, coordinates, given_points
 from lvsym.checker.judging.finding import CONDITION, Finding, gravest
 from lvsym.checker.judging.naming import name_of, standing
 from lvsym.checker.judging.roles import is_conditional
+from lvsym.checker.meaning.cues import Sentence
 from lvsym.checker.meaning.scope import Definition, Mistake, Scope
 from lvsym.checker.meaning.written import REST_MARKS, model_names, written
 from lvsym.checker.syntax.statements import Statement
@@ -40,6 +42,10 @@ def judge_point(context: Context, scope: Scope, statement: Statement) -> Outcome
     has_digits = any("." in node.text for node in sides[1].walk())
     if not model.species or (statement.relations[0] == "≈" and not has_digits):
         return None
+    if _has_solved_for_rest(context):
+        context = replace(
+            context, sentence=Sentence("the equilibrium is", lead="the equilibrium is")
+        )
     is_bare = written(sides[0]).is_plain and sides[0].text in model
     if (is_bare and is_conditional(context.sentence)) or not (heading := _heading(context, sides)):
         return None
@@ -64,6 +70,16 @@ def judge_point(context: Context, scope: Scope, statement: Statement) -> Outcome
         return at_step(finding, statement, heading.size), scope
     later, scope = judge_chain(context, scope, statement, heading.size)
     return gravest([finding, later]), scope
+
+
+def _has_solved_for_rest(context: Context) -> bool:
+    """Whether the sentence sets every rate to zero, and goes on to what that gives."""
+    sentence, model = context.sentence, context.scope.model
+    if not sentence.leads_with(r"\b(?:gives|yields|we (?:find|get|obtain))[ ,:]*$"):
+        return False
+    rates = [x for _, x in sentence.inline if re.fullmatch(r".*(?:\\dot|d\}?\s*t|').*=\s*0\s*", x)]
+    is_of_one = len(model.species) == len(rates) == len(sentence.inline) == 1
+    return is_of_one or sentence.leads_with(r"\b(?:derivatives|rates|sides) (?:equal )?to zero")
 
 
 def _heading(context: Context, sides: tuple[Node, ...]) -> _Heading | None:
@@ -119,7 +135,10 @@ def _coordinate(context: Context, node: Node) -> _Coordinate | None:
     said = sentence.opens_with("equilibrium") and not sentence.says("cline|stab|starting")
     if marked or (said and whole is not None):
         return _Coordinate(x)
-    return _Coordinate(x, w.key()) if said and w.subscript in _NUMBERINGS else None
+    is_zeroth = w.subscript == "0" and sentence.leads_with(
+        r"\b(?:equilibrium|point|state) is(?: at)?[ :]*$"
+    )
+    return _Coordinate(x, w.key()) if said and (w.subscript in _NUMBERINGS or is_zeroth) else None
 
 
 def _with_labels(scope: Scope, heading: _Heading, points: list[Given], finding: Finding) -> Scope:

@@ -6,6 +6,7 @@ from sympy import Add, Dummy, Expr, Ne, S, Symbol, exp, expand, log, powsimp
 
 from lvsym.algebra.antiderivative import antiderivative
 from lvsym.algebra.normal_form import factored, vanishes
+from lvsym.algebra.sign import is_nonnegative
 from lvsym.checker.judging.ground import Ground
 from lvsym.checker.meaning.points import eliminated
 from lvsym.model.conservation import reduction
@@ -57,6 +58,8 @@ def _solved(f: Expr, x: Symbol, start: Expr) -> Expr | None:
         if slope.has(u, S.NaN) or (growth := _from_zero(slope)) is None:
             continue
         source = factored(rate - slope * u)
+        if forward == 1 / x and not is_nonnegative(source):  # 1/x may reach 0, where x blows up
+            continue
         if source.has(u) or (gain := _from_zero(source * exp(-growth))) is None:
             continue
         path = back.xreplace({u: exp(growth) * (forward.xreplace({x: start}) + gain)})

@@ -184,7 +184,7 @@ def is_surely_a_claim(r: Reading, left: Any, right: Any, in_chain: bool) -> bool
     return letters[0] == letters[1] or dynamic or r.sentence.says("identity")
 
 
-def inequality_constrains(r: Reading, gap: Expr, in_chain: bool, is_refuted: bool) -> bool:
+def inequality_constrains(r: Reading, gap: Expr, in_chain: bool) -> bool:
     """An inequality is a claim if it is about the motion of a function, or ends a calculation."""
     if r.scope.next_is:
         return r.scope.next_is == "condition"
@@ -196,7 +196,7 @@ def inequality_constrains(r: Reading, gap: Expr, in_chain: bool, is_refuted: boo
         in_a_region = any(e.has(*r.model.species) for e in r.scope.assumptions)
         plain = all(e.is_Symbol or isinstance(e, Mean) for e in r.differentiated)
         plain = plain and r.sides[-1].key == "0"
-        return plain and not ((in_a_region or r.sentence.leads_with("always")) and is_refuted)
+        return plain and not (in_a_region or r.sentence.leads_with("always"))
     is_a_bound = r.sentence.leads_with(_BOUNDING) and not r.sentence.says("conditional")
     always = r.sentence.says("always") or (is_a_bound and not r.sentence.says("solving"))
     return not (

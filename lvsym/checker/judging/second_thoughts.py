@@ -58,7 +58,8 @@ def _other_readings(relation: Relation, r: Reading) -> Iterator[_Other]:
     model, (_, left, right) = r.model, relation.values()
     for what, choice in r.choices.items():
         is_clear = what == "point" and (
-            "sentence" in choice.options[0] or bool(moving_species(model, right))
+            "sentence" in choice.options[0]
+            or bool(moving_species(model, right) and not r.sentence.opens_with("equilibrium"))
         )
         remedy = None if is_clear else choice.remedy or "add brackets, or define the notation"
         for k, words in list(enumerate(choice.options))[1:]:

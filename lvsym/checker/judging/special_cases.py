@@ -25,6 +25,7 @@ _HINTING = (
     r"themselves|itself|"
     r"\w+-free (?!equilibri|state|steady|fixed|point)|rare|unlimited|unbounded|unchecked|isolat\w+ "
     r"population|without (?!loss|any|approx|solving)|founders?|family|lineage|own\b|"
+    r"assume[sd]|exponential(?:ly)? (?:growth|decay)|cohort|"
     r"simplest|textbook|familiar|well[- ]known|recover(?:s|ed)? (?:the|our)|reduces to|"
     r"(?<!let)(?<!it)(?<!that)(?<!here)'s (?:equations?|model|law|system|result|formula))"
 )
@@ -33,7 +34,7 @@ _DERIVING = (
     r"satisf\w+|evolves?|chang\w+|equations?|reads?|becomes?|follows that|solutions?|solv\w+|"
     r"trace|determinant|jacobian|eigenvalues?|equilibri\w+|steady|stationar\w+|fixed|mean|"
     r"(?:co)?variances?|moments?|cumulants?|probabilit\w+|chance|function|distribution|law|rates?|"
-    r"have|(?:un)?stable|period|frequency|time|number|"
+    r"have|shows?|(?:un)?stable|period|frequency|time|number|"
     r"slope|derivative|total|sum|terms?|values?|numbers|model|system|dynamics|factor|expected|\w+ing)\b"
 )
 _LEVELLING = (
@@ -92,7 +93,8 @@ def _equalities(pairs: Sequence[tuple[Expr, Expr]], sides: Sequence[Node]) -> li
 
 
 def _rates(model: Model) -> list[Expr]:
-    return [p for p in model.parameters if any(e.has(p) for e in model.expressions)]
+    rates = (p for p in model.parameters if p not in model.totals)
+    return [p for p in rates if any(e.has(p) for e in model.expressions)]
 
 
 def _switched_off(model: Model) -> list[tuple[Expr, Expr]]:

@@ -8,6 +8,7 @@ from lvsym.checker.judging.chain import Outcome, judge_chain
 from lvsym.checker.judging.context import Context
 from lvsym.checker.judging.eigenvalues import judge_eigenvalues, wrong_characteristic
 from lvsym.checker.judging.finding import CONDITION, undecided
+from lvsym.checker.judging.first_steps import judge_first_step
 from lvsym.checker.judging.points_given import judge_point
 from lvsym.checker.judging.relation import EQUALS
 from lvsym.checker.judging.suppositions import under_provisos
@@ -23,6 +24,7 @@ _FORMS = (
     judge_point,
     judge_eigenvalues,
     wrong_characteristic,
+    judge_first_step,
     introductions.rate_equation,
     introductions.name_first,
     introductions.several_names,

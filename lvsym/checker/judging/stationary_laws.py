@@ -1,17 +1,18 @@
 """Averages under the stationary law, for the chains whose law has a closed form."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from functools import lru_cache
 from itertools import product
 from math import prod
 
-from sympy import Add, Dummy, Eq, Expr, S, Symbol, exp, oo
+from sympy import Add, Basic, Dummy, Eq, Expr, S, Symbol, exp, oo
 
 from lvsym.algebra.balls import holds_at
 from lvsym.algebra.function_field import TooLong
+from lvsym.algebra.sign import ALLOWED, possible_signs
 from lvsym.checker.judging.closed_forms import from_generating_function, generating_function
-from lvsym.checker.judging.ground import Ground
+from lvsym.checker.judging.ground import Ground, impossible
 from lvsym.checker.judging.ladders import ladder
 from lvsym.checker.judging.long_run import Rule, lasting
 from lvsym.checker.judging.taylor import indices_of
@@ -37,6 +38,41 @@ def stationary_values(ground: Ground, e: Expr) -> tuple[Rule, Ground]:
         if rule.keys() >= set(lasting(e)):
             return rule, assuming
     return {}, ground
+
+
+def premises(given: Ground, grown: Ground, indices: Collection[Basic]) -> list[str]:
+    """Return, in words, what a method had to assume: that a series converges, or a state exists.
+
+    Raise ``Unclear`` if the notes rule that out, or state a range that goes beyond it.
+    """
+    known, words = [*given.known, *(n >= 0 for n in indices)], []
+    for needed in (each for each in dict.fromkeys(grown.known) if each not in given.known):
+        if needed is S.false or impossible([needed], known) is not None:
+            raise Unclear("there is no stationary law at these values, or no such state in it")
+        gap = needed.lhs - needed.rhs
+        if possible_signs(gap, known) <= ALLOWED[needed.rel_op]:
+            continue
+        text = f"{needed.lhs} {needed.rel_op.replace('==', '=')} {needed.rhs}".replace("**", "^")
+        stated = _directions(given.known, gap.free_symbols & set(indices))
+        if stated & _directions([needed], indices):
+            raise Unclear(f"the law is known only where {text}, and the range goes further")
+        words.append(f"where {text}")
+    return words
+
+
+def _directions(relations: Iterable[Basic], indices: Collection[Basic]) -> set[tuple[Basic, bool]]:
+    """Return each index that the relations bound, and whether from below."""
+    found = set()
+    for relation in (each for each in relations if each.is_Relational):
+        for n in relation.free_symbols & set(indices):
+            is_ordered = relation.rel_op[0] in "<>"
+            sides = (
+                [bool((relation.gts - relation.lts).diff(n).is_positive)]
+                if is_ordered
+                else [True, False]
+            )
+            found |= {(n, side) for side in sides}
+    return found
 
 
 def _by_a_ladder(ground: Ground, e: Expr) -> tuple[Rule, Ground]:
@@ -88,7 +124,10 @@ def _by_a_product(ground: Ground, e: Expr) -> tuple[Rule, Ground]:
         if parts and states and not (parts.powers or parts.bases):
             given = {k: states[x] for k, x in enumerate(letters) if x in states}
             if law.size is not None and len(given) == len(letters):
-                ground = ground.assuming(Eq(Add(*given.values()), law.size, evaluate=False))
+                total = Add(*given.values())
+                if total.is_number and total != law.size:
+                    return {}, ground
+                ground = ground.assuming(Eq(total, law.size, evaluate=False))
             rule[mean] = law.formula(given, law.c)
         elif (value := from_generating_function(mean, g, letters)) is not None:
             rule[mean] = value
@@ -113,7 +152,7 @@ def _by_a_generating_function(ground: Ground, e: Expr) -> tuple[Rule, Ground]:
 def cases(ground: Ground, e: Expr) -> list[Case]:
     """Return the states that a general one may be: each of a few, or the first ones and the rest.
 
-    A case in which the relation reaches past the states of the chain is left out.
+    One that reaches past the states of the chain is left out, unless a proviso names it.
     """
     if every := every_state(ground, e):
         return _inside(ground, e, every)
@@ -159,4 +198,8 @@ def _inside(ground: Ground, e: Expr, found: list[Case]) -> list[Case]:
         states = ({x: v.xreplace(case) for x, v in m.states.items()} for m in e.atoms(Mean))
         return not any(is_unreachable(ground.model, ground.start, each) for each in states)
 
-    return [(case, there) for case, there in found if is_inside(case)]
+    def is_named(case: Mapping[Symbol, Expr]) -> bool:
+        bounds = (e for e in ground.known if e.has(*case) and getattr(e, "rel_op", "=")[0] in "<>")
+        return any((e.gts - e.lts).xreplace(case) == int("=" not in e.rel_op) for e in bounds)
+
+    return [(case, there) for case, there in found if is_inside(case) or is_named(case)]

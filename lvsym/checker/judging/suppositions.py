@@ -206,7 +206,8 @@ def supposed_by(context: Context, lead: str, latex: str) -> tuple[list[Basic], s
     """Return what a piece of inline mathematics supposes, and a doubt if it cannot be used."""
     if has_cue(lead, r"\bunless[ $]*$"):
         return [], ""
-    if not has_cue(lead, SUPPOSING):
+    is_a_bound = has_cue(lead, r"\b(?:since|because|as)$") and not re.search(r"=|approx", latex)
+    if not (is_a_bound or has_cue(lead, SUPPOSING)):
         return _own_values(replace(context, latex=latex)), ""
     inner, model, found = replace(context, latex=latex), context.scope.model, []
     for statement in inline_statements(context.scope, latex):

@@ -270,6 +270,7 @@ class Parts(NamedTuple):
 def parts_of(mean: Mean) -> Parts | None:
     """Take apart the expectation of one monomial; ``None`` if it is of anything else."""
     (monomial, coefficient), *others = _terms(mean.f).items() or [(_Monomial(), S.Zero)]
-    if others or coefficient != 1 or monomial.rest != 1:
+    is_of_counts = all(isinstance(x, Count) for x, _ in monomial.states)
+    if others or coefficient != 1 or monomial.rest != 1 or not is_of_counts:
         return None
     return Parts(dict(monomial.states), dict(monomial.powers), dict(monomial.bases))

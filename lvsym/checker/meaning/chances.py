@@ -197,7 +197,7 @@ def _indicator(r: Reading, event: Node) -> Expr:
         below = Add(*(Is(random, k) for k in range(value + (event.text in ("<=", ">")))))
         return below if event.text[0] == "<" else 1 - below
     if event.text in ("<", "<=", ">", ">=") and random.is_Symbol and not value.is_number:
-        above = AtLeast(random, value + (event.text in ("<=", ">")))
+        above = AtLeast(random, value + int(event.text in ("<=", ">")))
         return above if event.text[0] == ">" else 1 - above
     raise Unclear(f"the event {r.source(event)} is not understood")
 

@@ -73,7 +73,8 @@ CUES = {
     r"(?:another|different|other|simpler|new) (?:model|system|equation|process))\b",
     "long times": r"stationary|long|eventually|large times?|settles|converges|tends",
     "approximating": r"\bapproximat|\bclos(?:ure|e the\b|ing the\b)",
-    "always": r"\b(?:always|never|for all|for every|everywhere)\b",
+    "always": r"\b(?:always|never|for all|for every|everywhere|"
+    r"along (?:all |any |every )?(?:solutions|trajectories|orbits))\b",
     "asserting": r"\b(?:we (?:find|obtain|get|have|see)|obeys|shows? that|it follows)\b",
     "qualified": r"\b(?:(?:if|when|whenever) (?!\$|we |one |and only|[:,]| *$)|"
     r"for (?:an?|one|equal|zero)\b|case\b|"
@@ -86,7 +87,8 @@ CUES = {
     r"equal|critical|(?:switch|turn|shut)\w* off|remov\w+|stop\w*|closed|suppos\w+)\b",
     "renaming": r"\b(?:drop|omitt?|suppress|remov)\w* (?:the |all )?(?:tildes?|bars?|hats?|primes?|"
     r"stars?|asterisks?)",
-    "conserved": r"\b(?:conserved|first integral|constant of (?:the )?motion|"
+    "conserved": r"\b(?:conserved|first integral|level (?:curves|sets) of|"
+    r"constant of (?:the )?motion|"
     r"(?:is|stays?|remains?) constant|invariant)\b",
 }
 #: What may stand before a noun such as "mean" and leave it the same quantity.
@@ -108,9 +110,10 @@ APPROXIMATIONS = {
     "poisson": r"\bpoisson (?:moment[- ])?(?:closure|approx)",
     "gamma": r"\bgamma (?:moment[- ])?(?:closure|approx)",
     "derivative-matching": r"\bderivative[- ]matching",
-    "linearisation": r"\blineari[sz]|to (?:first|linear) order|linear (?:terms|approximation)|"
+    "linearisation": r"\blineari[sz]|to (?:first|linear|leading) order|"
+    r"linear (?:terms|approximation)|"
     r"(?:neglect|ignor|drop|discard)\w* (?:the |all )?"
-    r"(?:quadratic|non-?linear|(?:second|higher)[- ]order)",
+    r"(?:quadratic|non-?linear|(?:second|higher)[- ]order|products of (?:the )?small)",
 }
 #: Cues that say nothing of a display once the sentence has gone on to a new clause after it.
 _OF_ITS_CLAUSE = {"special case", "stationary", "approximating", *APPROXIMATIONS.values()}

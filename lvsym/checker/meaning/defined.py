@@ -215,7 +215,8 @@ def _arguments(
     if len(items) == 1 and items[0].key == "t":
         return [], TIME
     is_a_variable = d.is_implicit and not d.value.has(Mean) and w.key() not in model_names(r.model)
-    may_be_time = len(items) == 1 and (items[0].key in ("0", "\\infty") or "t" in items[0].letters)
+    is_a_time = items[0].key in ("0", "\\infty") or bool(items[0].letters & {"t", "tau"})
+    may_be_time = len(items) == 1 and is_a_time
     if is_a_variable and may_be_time and (time := time_in(r, items[0])) is not None:
         return [], time
     named = len(items) == 1 and written(items[0]).key() in r.scope.definitions

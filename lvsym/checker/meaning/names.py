@@ -149,6 +149,8 @@ def _parameter(
     if w.letter == "e" and w.powers and w.powers[0] and w.powers[0].kind != "number":
         options = {"with e as Euler's number": S.Exp1, "with e as the parameter": value}
         return r.choose("e", options), None
+    if call and call.base.args[0].key == "t" and value in r.model.totals:
+        return timed(r, w, value, None)[0], call
     if call and call.base.args[0].key in ("t", *map(str, r.model.species)) and value != TIME:
         r.choose(f"call {w.key()}", {"as a product": 0, f"with {value} as a function": 1}, True)
         if r.picks.get(f"call {w.key()}"):
@@ -207,7 +209,11 @@ def _differentiated_in(r: Reading) -> list[Node]:
     """Return the letters of the state, if the statement has a partial derivative in each."""
     derivatives = (derivation(node) for side in r.sides for node in side.walk())
     letters = (v for by in derivatives if by and by.is_partial for v in by.variables)
-    found = {chances.counted_species(r, written(v).key()): v for v in letters}
+    lone = r.model.species[0] if len(r.model.species) == 1 and "x" not in r.model else None
+    found = {
+        lone if v.key == "x" and lone else chances.counted_species(r, written(v).key()): v
+        for v in letters
+    }
     return [found[x] for x in r.model.species] if found.keys() >= set(r.model.species) else []
 
 

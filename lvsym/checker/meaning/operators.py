@@ -1,15 +1,17 @@
 """Operators: derivatives in all their notations, step operators, and the evaluation bar."""
 
+import re
 from collections.abc import Sequence
 from functools import reduce
 from typing import Any, NamedTuple
 
-from sympy import Add, Expr, MatrixBase, S, Symbol, Tuple
+from sympy import Add, Expr, Integral, Limit, MatrixBase, S, Symbol, Tuple
 
 from lvsym.checker.meaning.averages import Mean, count, expanded
 from lvsym.checker.meaning.chances import DENSITY
 from lvsym.checker.meaning.motion import (
     Gradient,
+    Later,
     along,
     at_rest,
     at_time,
@@ -102,7 +104,10 @@ def differentiated(r: Reading, value: Any, by: Derivation) -> Any:
 def time_derivative(r: Reading, e: Expr, is_partial: bool = False) -> Expr:
     r.met.add("rate")
     model = r.model
+    if any(each.has(Mean, Later) for each in e.atoms(Integral, Limit)):
+        raise Unclear("the derivative of this integral or limit is not understood")
     strangers = (e.free_symbols & r.unknown) - r.variables
+    strangers -= {x for x in strangers if "defined" in r.met and re.fullmatch(r"[cw]_\d", x.name)}
     if r.scope.has_model and strangers:
         raise Unclear(f"unknown symbol {min(map(str, strangers))}, which may depend on time")
     if model.kind == "map" and moving_species(model, e):

@@ -108,6 +108,11 @@ class Scope:
     #: The equalities that this section has mentioned, in whatever words, each with its sentence.
     mentioned: tuple[tuple[Basic, int], ...] = ()
     heading: str = ""
+    #: Whether the last equation of the model was an approximation, which the next may build on.
+    is_approximate: bool = False
+    #: The rates that were proved for new variables, and the model that they make once complete.
+    new_rates: Mapping[str, Expr] = field(default_factory=dict)
+    rescaled: "Scope | None" = None
     #: The last sentence whose display held with nothing supposed.
     settled: int = -1
     #: The right sides of the last few rates that were proved, whose sign may be plain to see.

@@ -126,6 +126,8 @@ def _over_states(r: Reading, term: Expr, n: Symbol, first: Expr | None, last: Ex
             f, low = f * AtLeast(x, first + shift), -oo
         if last is not None and _is_a_letter(r, last):
             f, high = f * (1 - AtLeast(x, last + shift + 1)), None
+        if first is not None and last is not None and high is None and last != oo:
+            r.domain.append(sympy.Ge(last, first - 1))
         total += average(f, mean.time)
         for k in _left_out(r, x, shift, low, high):
             total -= _finite((weight * mean).xreplace({n: k - shift}))
@@ -236,10 +238,11 @@ def integral(r: Reading, sign: Written, rest: Sequence[Node]) -> tuple[Expr, int
     with r.binding({written(variable).key(): x}):
         f = r.scalar(body) if body else S.One
     earlier = {each: each.args[0] for each in f.atoms(Later) if each.args[1] == x}
+    is_nested = f.has(Accumulated) or (f.has(sympy.Integral) and f.has(Mean, Later))
+    if len(limits) != 2 or is_nested or (r.scope.has_model and moving_species(r.model, f)):
+        raise Unclear("an integral along the motion is not understood")
     if earlier and limits == [0, TIME] and not f.has(TIME):
         return Accumulated(f.xreplace(earlier | {x: TIME})), used
-    if len(limits) != 2 or (r.scope.has_model and moving_species(r.model, f)):
-        raise Unclear("an integral along the motion is not understood")
     if earlier or any(mean.time == x for mean in f.atoms(Mean)):
         r.met.add("start")
         return sympy.Integral(f, (x, *limits)), used
@@ -274,7 +277,13 @@ def limit_at(r: Reading, f: Expr, variable: Node, target: Node) -> Expr:
     side = written(target).label if written(target).label in ("+", "-") else ""
     x, end = r.scalar(variable), r.scalar(target.args[0] if side else target)
     r.variables.add(x)
-    if x == TIME and (f.has(Mean) or moving_species(r.model, f)):
+    moves = f.has(Mean) or moving_species(r.model, f)
+    is_hidden = f.has(Accumulated) or (f.has(sympy.Integral, sympy.Limit) and f.has(Mean, Later))
+    is_hidden |= any(each.args[1].has(x) for each in f.atoms(Later))
+    in_a_parameter = x in r.model.parameters and (f.has(Mean, Later) or (moves and not f.has(x)))
+    if is_hidden or in_a_parameter or ("limit" in r.met and f.has(Mean) and x != TIME):
+        raise Unclear("the motion itself depends on what is taken to the limit")
+    if x == TIME and moves:
         r.met.add("limit")
         if expanded(f).xreplace(dict.fromkeys(expanded(f).atoms(Mean), Dummy())).has(TIME):
             late = Dummy("t", positive=True)
