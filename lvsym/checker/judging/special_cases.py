@@ -78,7 +78,8 @@ def _may_restrict(context: Context, failure: Finding) -> bool:
     sentence = context.sentence
     if sentence.opens_with("qualified") or sentence.opens_with(_HINTING):
         return True
-    if "printed digits" in failure.reading and sentence.opens_with("values"):
+    is_a_number = "printed digits" in failure.reading and sentence.opens_with("values")
+    if is_a_number or "claimed to be" in failure.reading:
         return False
     previous = sentence.previous if context.scope.settled < context.number - 1 else ""
     return has_cue(f"{sentence.heading} . {previous}", "restricting") or _tells_a_story(sentence)
