@@ -18,6 +18,7 @@ from lvsym.checker.judging.directives import directed
 from lvsym.checker.judging.display import judge_display, sentence_of
 from lvsym.checker.judging.finding import Finding, undecided
 from lvsym.checker.judging.inline import defined_inline, in_a_new_section, read_inline
+from lvsym.checker.judging.signals import RETURNING
 from lvsym.checker.meaning.cues import Sentence, has_cue
 from lvsym.checker.meaning.scope import Scope
 from lvsym.checker.passages import Display, Inline, Instruction, Passage
@@ -153,6 +154,10 @@ class _Walk:
         scope, finding = self.scope, None
         if display.heading != scope.heading:
             scope = in_a_new_section(scope, display)
+        if has_cue(f"{display.prose} {display.before}", RETURNING):
+            scope = replace(
+                scope, digression="", doubt="" if "another model" in scope.doubt else scope.doubt
+            )
         if has_cue(f"{display.previous} {display.before}", "renaming"):
             scope = replace(scope, doubt="the notes have given the model's letters a new meaning")
         if not scope.has_cumulants and has_cue(f"{display.previous} {display.before}", "cumulant"):

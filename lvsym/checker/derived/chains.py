@@ -48,7 +48,14 @@ def total_rate(q: Question) -> Answer | None:
         and q.name.sub
     ):
         return None
-    return _in_the_state(q, value_of(q.topic("rates"), "W", "the total rate of jumps"))
+    total = value_of(q.topic("rates"), "W", "the total rate of jumps")
+    is_per_head = (
+        q.stated is not None
+        and q.stated.free_symbols <= set(q.model.parameters)
+        and not (q.name.sub or q.arguments)
+    )
+    is_of_each = is_per_head and q.says(r"\bat (?:the|a) total rate")
+    return None if is_of_each and total.value.has(*q.model.species) else _in_the_state(q, total)
 
 
 def holding_time(q: Question) -> Answer:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import lru_cache
 
-from sympy import Dummy, Expr, Float, Integral, Mul, S, Symbol, cancel, factorial
+from sympy import Add, Dummy, Expr, Float, Integral, Mul, S, Symbol, cancel, factorial
 
 from lvsym.algebra.sign import is_nonnegative
 from lvsym.checker.judging.ground import Ground
@@ -12,10 +12,11 @@ from lvsym.checker.judging.quadratures import by_quadratures
 from lvsym.checker.judging.taylor import is_smooth_at_start
 from lvsym.checker.meaning.averages import Mean, count, counts_in, parts_of
 from lvsym.checker.meaning.motion import Later, general_start
-from lvsym.checker.meaning.states import autonomous_part, span
+from lvsym.checker.meaning.states import autonomous_part, listed_states, span
 from lvsym.errors import LvsymError
 from lvsym.model.core import TIME, Model
 from lvsym.printing.notation import mean as mean_symbol
+from lvsym.stochastic.finite_chain import counting_parameters
 from lvsym.stochastic.generating import arguments
 from lvsym.stochastic.generator import has_affine_rates
 from lvsym.topics import TOPICS
@@ -95,7 +96,20 @@ def derived(ground: Ground, leaf: Expr) -> Expr | None:
     if any(span(model, model.initial, model[x.name])[1] is S.Infinity for x in outside):
         return None
     found = generating_function(model)
-    return found and from_generating_function(leaf, *found)
+    return from_generating_function(leaf, *found) if found else _of_a_small_chain(model, leaf)
+
+
+def _of_a_small_chain(model: Model, leaf: Mean) -> Expr | None:
+    """Sum over the exact law of a chain that has few states and no cycle."""
+    counts = list(map(count, model.species))
+    if counting_parameters(model) or not (states := listed_states(model, model.initial, counts)):
+        return None
+    try:
+        law = TOPICS["probabilities"].derive(model)
+        names = (f"P[{','.join(str(state[x]) for x in counts)}]" for state in states)
+        return Add(*(law[name] * leaf.f.xreplace(x) for name, x in zip(names, states, strict=True)))
+    except (LvsymError, KeyError):
+        return None
 
 
 def _of_a_linear_flow(ground: Ground, x: Expr) -> Expr | None:

@@ -167,6 +167,8 @@ def _stranger(r: Reading, left: Any, right: Any) -> Finding | None:
 def _inequality(relation: Relation, r: Reading, left: Any, right: Any) -> Finding:
     if left in stars_in(r.model, left) and right == 0 and not r.scope.next_is:
         return CONDITION
+    if is_scalar(left, right) and roles.is_a_premise(r, left - right):
+        return CONDITION
     finding = ordered(r, left, relation.sign, right)
     if finding.holds:
         return finding

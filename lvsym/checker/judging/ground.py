@@ -25,7 +25,7 @@ from sympy import (
 from lvsym.algebra.normal_form import factored, numerator_and_denominator, vanishes
 from lvsym.algebra.sign import ALLOWED, is_nonnegative, possible_signs, sign_of
 from lvsym.algebra.zero import solved_equalities
-from lvsym.checker.meaning.averages import Mean, count, counts_in, expanded, means_in
+from lvsym.checker.meaning.averages import Count, Mean, count, counts_in, expanded, means_in
 from lvsym.checker.meaning.motion import (
     Later,
     general_start,
@@ -37,7 +37,7 @@ from lvsym.checker.meaning.motion import (
 from lvsym.checker.meaning.points import eliminated
 from lvsym.checker.meaning.reading import Reading
 from lvsym.checker.meaning.scope import Solution
-from lvsym.checker.meaning.states import bounds, listed_states, without_unreachable
+from lvsym.checker.meaning.states import bounds, listed_states, span, without_unreachable
 from lvsym.model.conservation import reduction
 from lvsym.model.core import TIME, Delay, Model
 
@@ -117,9 +117,19 @@ class Ground:
         smaller = self.reduced(e).xreplace(solved)
         if smaller != e and vanishes(smaller, others):
             return True
+        if (binary := self._without_squares(smaller)) != smaller and vanishes(binary, others):
+            return True
         if (signs := _signs_of_bases(smaller, others)) and vanishes(smaller, [*others, *signs]):
             return True
         return (listed := self._state_by_state(smaller)) is not None and vanishes(listed, others)
+
+    def _without_squares(self, e: Expr) -> Expr:
+        """A count that is only ever 0 or 1 is its own square."""
+        powers = (p for p in e.atoms(Pow) if isinstance(p.base, Count) and p.exp.is_positive)
+        binary = (
+            p for p in powers if span(self.model, self.start, self.model[p.base.name])[1] == 1
+        )
+        return self.tidy(e.xreplace({p: p.base for p in binary}))
 
     def _state_by_state(self, e: Expr) -> Expr | None:
         """Write each average as a sum over the few states that there are, whose mass is 1."""

@@ -50,7 +50,7 @@ def _paths(model: Model, start: FrozenMap[Symbol, Expr]) -> dict[Symbol, Expr]:
 
 def _solved(f: Expr, x: Symbol, start: Expr) -> Expr | None:
     """Solve ``x' = f`` where it is linear in ``x``, in ``1/x`` or in ``log x``."""
-    u = Dummy(positive=True)
+    u = Dummy(real=True)
     changes = [(x, u)] + [(1 / x, 1 / u), (log(x), exp(u))] * bool(start.is_positive)
     for forward, back in changes:
         rate = factored((forward.diff(x) * f).xreplace({x: back}))
@@ -62,9 +62,9 @@ def _solved(f: Expr, x: Symbol, start: Expr) -> Expr | None:
             continue
         if source.has(u) or (gain := _from_zero(source * exp(-growth))) is None:
             continue
-        path = back.xreplace({u: exp(growth) * (forward.xreplace({x: start}) + gain)})
-        if vanishes(path.diff(TIME) - f.xreplace({x: path})):
-            return path
+        path = exp(growth) * (forward.xreplace({x: start}) + gain)
+        if vanishes(path.diff(TIME) - rate.xreplace({u: path})):
+            return back.xreplace({u: path})
     return None
 
 

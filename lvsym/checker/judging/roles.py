@@ -33,6 +33,9 @@ _A_MOMENT = (
     r"\b(?:time|half-life|median)\b.*"
     r"\b(?:satisfies|solves|solution of|(?:defined|determined) by)[ :]*$"
 )
+_ASSUMING = (
+    r"\b(?:assum\w+|suppos\w+|requir\w+|demand|impose)(?: (?:that|throughout|also|here))*[ ,:]*$"
+)
 _RESTING = r"\b(?:quasi|pseudo|steady[- ]state|null-?cline)"
 
 
@@ -63,6 +66,24 @@ def _is_zero(value: Any) -> bool:
 def is_posed(sentence: Sentence) -> bool:
     """Whether the last word before the display makes it a premise or a question, whatever it is."""
     return has_cue(sentence.lead, _POSING)
+
+
+def is_a_premise(r: Reading, gap: Expr) -> bool:
+    """Whether the notes assume or require something of the parameters, be it true or not."""
+    is_of_parameters = gap.free_symbols & set(r.model.parameters) and r.met <= {"defined"}
+    return bool(is_of_parameters) and not r.scope.next_is and r.sentence.leads_with(_ASSUMING)
+
+
+def _is_worked_out(r: Reading, left: Expr, right: Expr) -> bool:
+    """Whether a formula in the parameters is said to come to a decimal number."""
+    is_a_formula = left.args and set() < left.free_symbols <= r.model.values.keys()
+    is_said = r.sentence.leads_with(r"\b(?:is|are|equals|gives|get|find|obtain)[ ,:]*$")
+    return (
+        bool(is_a_formula)
+        and isinstance(right, Decimal)
+        and is_said
+        and not r.sentence.says("conditional")
+    )
 
 
 def _are_all_at_rest(r: Reading) -> bool:
@@ -116,7 +137,7 @@ def constrains(r: Reading, left: Any, right: Any, in_chain: bool) -> bool:
     gap = left - right
     if gap.is_number and not r.met & DERIVED:
         return False
-    if _is_a_multiple(r, left, right):
+    if _is_a_multiple(r, left, right) or _is_worked_out(r, left, right):
         return False
     if is_posed(sentence):
         return True
@@ -175,6 +196,8 @@ def constrains(r: Reading, left: Any, right: Any, in_chain: bool) -> bool:
 def is_surely_a_claim(r: Reading, left: Any, right: Any, in_chain: bool) -> bool:
     """Plain algebra claims an identity only if its sides are made of the same letters."""
     if r.scope.next_is == "claim" or r.met & (DERIVED | {"start"}) or in_chain:
+        return True
+    if is_scalar(left, right) and _is_worked_out(r, left, right):
         return True
     is_forever = r.sentence.leads_with("always") or _is_along_the_path(r)
     if is_forever and moving_species(r.model, left - right):

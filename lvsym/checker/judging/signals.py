@@ -39,7 +39,7 @@ RECALLING = (
 REWRITING = (
     r"\b(?:factor|rewrit|writ|substitut|eliminat|simplif|expand|collect|insert|rearrang|equivalent|"
     r"divid|multipl|combin|comput|evaluat|differentiat|sum|group|cancel|plug|terms|using|use|"
-    r"form\b|hence|thus|therefore|again|explicit|solv|integrat|so\b|that is|i\.e)"
+    r"form\b|hence|thus|therefore|again|explicit|rid\b|solv|integrat|so\b|that is|i\.e)"
 )
 #: Words with which the prose turns to another model, and those with which it comes back.
 TURNING = (
@@ -52,7 +52,8 @@ TURNING = (
     r"(?:switch|turn|shut|knock)\w* (?:off|out))\b"
 )
 RETURNING = (
-    r"\b(?:back (?:to|in)|return\w* to|(?:full|our(?: own)?|present|general) (?:[\w-]+ )?model|"
+    r"\b(?:back (?:to|in)|return\w* (?:now )?to|"
+    r"(?:full|our(?: own)?|present|general) (?:[\w-]+ )?model|"
     r"here we|today|this (?:week|time))\b"
 )
 _ALGEBRA = """substituting differentiating multiplying summing dividing solving using writing

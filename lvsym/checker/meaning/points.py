@@ -191,7 +191,8 @@ def jacobian(r: Reading, size: int | None = None) -> ImmutableMatrix:
     size = size or (shown.pop() if len(shown) == 1 else None)
     free, last = reduction(model).free, r.scope.jacobian_size
     size = size or (last if last and last < len(free) else None)
-    subsets = [free, model.species] if size is None else [free, *combinations(model.species, size)]
+    wholes = [model.species, free] if last == len(model.species) else [free, model.species]
+    subsets = wholes if size is None else [free, *combinations(model.species, size)]
     subsets = [s for s in subsets if size in (None, len(s))][:_MOST_ARRANGEMENTS]
     if not subsets:
         raise Unclear(f"the model has {len(model.species)} species, and this matrix {size} rows")
