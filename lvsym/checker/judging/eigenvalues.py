@@ -13,6 +13,7 @@ from lvsym.checker.judging.corrections import corrected
 from lvsym.checker.judging.equality import equal
 from lvsym.checker.judging.finding import CONDITION, Finding, gravest, undecided
 from lvsym.checker.judging.roles import is_conditional
+from lvsym.checker.meaning.arithmetic import determinant
 from lvsym.checker.meaning.points import at_point, implied_state, jacobian, unstarred
 from lvsym.checker.meaning.reading import Decimal, Reading, Unclear, is_scalar
 from lvsym.checker.meaning.scope import Definition, Scope
@@ -96,7 +97,7 @@ def _against_the_polynomial(
     if not (s.is_Symbol and stated.is_polynomial(s) and Poly(stated, s).degree() == matrix.rows):
         return r, None
     stated = stated.xreplace(dict(r.state or {}))
-    true = Poly(stated, s).LC() * (s * eye(matrix.rows) - matrix).det(method="berkowitz")
+    true = Poly(stated, s).LC() * determinant(s * eye(matrix.rows) - matrix)
     found = corrected(r, equal(r, true, stated), stated)
     return r, replace(found, correct=found.correct and f"{found.correct} = 0")
 
@@ -111,7 +112,7 @@ def _in_its_place(r: Reading, value: Expr, times: int) -> Finding | None:
     """Return the fault of a true root that is given too often, or wrongly called the largest."""
     s, matrix = Dummy(real=True), _matrix(r)
     if times > 1 and not reduction(r.model).laws:
-        polynomial = (s * eye(matrix.rows) - matrix).det(method="berkowitz")
+        polynomial = determinant(s * eye(matrix.rows) - matrix)
         found = equal(r, polynomial.diff(s, times - 1).xreplace({s: value}), S.Zero)
         if not found.holds:
             roots = _roots(r, matrix)
@@ -198,7 +199,7 @@ def _judged(context: Context, side: Node, **fields: Any) -> tuple[Reading, list[
 
 def _one(r: Reading, matrix: MatrixBase, value: Expr) -> Finding:
     if not value.has(Decimal):
-        finding = equal(r, (matrix - value * eye(matrix.rows)).det(method="berkowitz"), S.Zero)
+        finding = equal(r, determinant(matrix - value * eye(matrix.rows)), S.Zero)
         reason = "it is not a root of the characteristic polynomial, whose value is on the left"
         return replace(finding, reason=reason) if finding.verdict == "refuted" else finding
     roots = _roots(r, matrix)
@@ -228,7 +229,7 @@ def _roots(r: Reading, matrix: MatrixBase) -> list[Expr]:
         matrix = unstarred(r, matrix)
     except Unclear:
         return []
-    for factor in Mul.make_args(factored((s * eye(matrix.rows) - matrix).det(method="berkowitz"))):
+    for factor in Mul.make_args(factored(determinant(s * eye(matrix.rows) - matrix))):
         base, power = factor.as_base_exp()
         row = Poly(base, s).all_coeffs() if base.has(s) else []
         if len(row) == 2:

@@ -15,6 +15,7 @@ from lvsym.checker.judging.corrections import corrected
 from lvsym.checker.judging.equality import equal, named
 from lvsym.checker.judging.finding import Finding, gravest, proved, undecided
 from lvsym.checker.judging.rounding import exactly
+from lvsym.checker.meaning.arithmetic import determinant
 from lvsym.checker.meaning.averages import Mean
 from lvsym.checker.meaning.points import described, equilibria, jacobian, of_kind, stars_in
 from lvsym.checker.meaning.reading import Decimal, Reading, is_scalar
@@ -70,7 +71,7 @@ def _miscalled(r: Reading, points: Sequence[RestPoint]) -> str:
     if model.kind == "map" or model.layout or any(f.has(Delay) for f in model.right_sides):
         return ""
     matrix, known = points[0].at(jacobian(r)), [*r.known, points[0].positive_when]
-    signs = [sign_of(e, known) for e in (-matrix.trace(), (-matrix).det(method="berkowitz"))]
+    signs = [sign_of(e, known) for e in (-matrix.trace(), determinant(-matrix))]
     if called[1] == "stable":
         return "it is unstable" * (-1 in signs)
     return "it is stable" * (signs == [1, 1] and matrix.rows <= 2)

@@ -259,7 +259,11 @@ def _restated(context: Context, scope: Scope, statement: Statement, name: Name) 
     if sentence.leads_with("identity") or scope.next_is == "claim":
         return finding, after
     is_far = earlier.heading != sentence.heading and finding.slip != "a sign"
-    is_unlike = not (finding.slip or "digits" in finding.reading or sentence.opens_with(REWRITING))
+    is_unlike = not (
+        finding.slip
+        or re.search("digits|along the", finding.reading)
+        or sentence.opens_with(REWRITING)
+    )
     if is_far or is_unlike or sentence.leads_with(_ANOTHER):
         reason = f"it differs from the earlier definition of {earlier.latex}, and may be a new one"
         remedy = "write := for a new definition, or add '% lvsym: claim'"

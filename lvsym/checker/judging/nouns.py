@@ -7,6 +7,7 @@ from sympy import MatrixBase, Symbol, eye, oo
 
 from lvsym.checker.judging.finding import Quantity
 from lvsym.checker.judging.naming import Name
+from lvsym.checker.meaning.arithmetic import determinant
 from lvsym.checker.meaning.averages import Is, Mean, count
 from lvsym.checker.meaning.cues import PLAINLY_NAMED
 from lvsym.checker.meaning.points import at_point, implied_state, jacobian
@@ -53,7 +54,7 @@ def _characteristic(r: Reading, s: Symbol, written: Any) -> Quantity | None:
         return None
     r.variables.add(s)
     matrix = _matrix(r)
-    polynomial = (s * eye(matrix.rows) - matrix).det(method="berkowitz")
+    polynomial = determinant(s * eye(matrix.rows) - matrix)
     sign = -1 if matrix.rows % 2 and written.diff(s, matrix.rows).is_negative else 1
     return Quantity("the characteristic polynomial", sign * polynomial)
 
@@ -63,7 +64,7 @@ def _of_the_jacobian(r: Reading, words: str, name: Name) -> Quantity | None:
         if not (name.w.stem in stems if re.search(_BOTH, words) else _ends_with(noun, words)):
             continue
         matrix = _matrix(r)
-        value = matrix.trace() if noun == "trace" else matrix.det(method="berkowitz")
+        value = matrix.trace() if noun == "trace" else determinant(matrix)
         return Quantity(f"the {noun}", value)
     return None
 

@@ -70,8 +70,9 @@ def is_posed(sentence: Sentence) -> bool:
 
 def is_a_premise(r: Reading, gap: Expr) -> bool:
     """Whether the notes assume or require something of the parameters, be it true or not."""
-    is_of_parameters = gap.free_symbols & set(r.model.parameters) and r.met <= {"defined"}
-    return bool(is_of_parameters) and not r.scope.next_is and r.sentence.leads_with(_ASSUMING)
+    is_of_parameters = r.scope.has_model and r.met <= {"defined"} and not gap.has(*r.model.species)
+    is_said = r.sentence.leads_with(_ASSUMING) or is_conditional(r.sentence)
+    return is_of_parameters and not r.scope.next_is and is_said
 
 
 def _is_worked_out(r: Reading, left: Expr, right: Expr) -> bool:

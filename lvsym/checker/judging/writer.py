@@ -10,6 +10,7 @@ from sympy import (
     Dummy,
     Expr,
     Mul,
+    Pow,
     S,
     Symbol,
     count_ops,
@@ -30,6 +31,7 @@ from lvsym.model.core import TIME
 from lvsym.printing.latex import Latex
 
 LONGEST = 400
+_LONGEST_EXPANDED = 40
 
 
 class Writer(Latex):
@@ -155,6 +157,9 @@ def _shortest(e: Expr) -> Expr:
         return e
     if vanishes(e):
         return S.Zero
-    forms = [factor_terms(form) for form in (factored(e), expand(e), e) if not form.has(S.NaN)]
+    # Multiplying out several quotients takes long, and never gives the shortest form.
+    quotients = sum(p.exp.is_negative is True and p.base.is_Add for p in e.atoms(Pow))
+    whole = [expand(e)] if quotients < 2 or e.count_ops() < _LONGEST_EXPANDED else []
+    forms = [factor_terms(form) for form in (factored(e), *whole, e) if not form.has(S.NaN)]
     forms = [form for form in forms if e.has(S.ImaginaryUnit) or not form.has(S.ImaginaryUnit)]
     return min((powsimp(form, combine="exp") for form in forms), key=count_ops, default=e)

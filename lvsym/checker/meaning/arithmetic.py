@@ -14,6 +14,7 @@ from lvsym.checker.syntax.tree import Node
 
 LARGEST_EXPONENT = 1000
 MOST_DIGITS = 2000
+_MOST_EXPANDED = 5
 
 
 def added(r: Reading, terms: Sequence[Any]) -> Any:
@@ -53,7 +54,7 @@ def modulus(r: Reading, value: Any) -> Expr:
         raise Unclear("the norm of a vector is not understood")
     if isinstance(value, MatrixBase):
         r.met.add("calculus")
-        return value.det(method="berkowitz")
+        return determinant(value)
     return sympy.Abs(value)
 
 
@@ -104,3 +105,11 @@ def power_of(r: Reading, base: Any, exponent: Expr) -> Any:
 def require_positive(r: Reading, e: Expr) -> None:
     if not (e.is_number or e.is_nonnegative or e.has(Mean, S.ImaginaryUnit)):
         r.domain.append(sympy.Gt(e, 0, evaluate=False))
+
+
+def determinant(matrix: MatrixBase) -> Expr:
+    """Return it with its entries as they are, since SymPy may spend minutes simplifying them."""
+    small = matrix.rows <= _MOST_EXPANDED
+    names = {entry: sympy.Dummy() for entry in matrix if entry.args and small}
+    plain = matrix.applyfunc(lambda entry: names.get(entry, entry))
+    return plain.det(method="berkowitz").xreplace({name: entry for entry, name in names.items()})

@@ -262,7 +262,7 @@ class Evaluation(Reading):
             if len(arguments) > 1 or not (isinstance(matrix, MatrixBase) and matrix.is_square):
                 raise Unclear(f"{w.letter} is applied to something that is not a known matrix")
             self.met.add("calculus")
-            return matrix.trace() if w.letter == "\\tr" else matrix.det(method="berkowitz")
+            return matrix.trace() if w.letter == "\\tr" else arithmetic.determinant(matrix)
         several = w.letter in ("\\max", "\\min", "\\diag")
         scalars = all(isinstance(a, Expr) and not a.is_Matrix for a in arguments)
         if not scalars or (len(arguments) > 1) != several or (w.sub and w.letter != "\\log"):
