@@ -109,7 +109,7 @@ def drift(q: Question) -> Answer:
 
 def diffusion_coefficient(q: Question) -> Answer | None:
     """The second jump moment, ``sum_j change_j^2 rate_j``. Some authors take half, or the root."""
-    if q.model.kind != "jumps" or q.model.layout is not None:
+    if q.model.kind != "jumps" or q.model.layout is not None or q.name.stem == "J":
         return None
     if isinstance(q.stated, MatrixBase):
         return _diffusion_matrix(q)

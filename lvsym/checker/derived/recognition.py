@@ -34,7 +34,7 @@ _OPENS_A_PHRASE = r"\b(?:the|an?|its|their|this|with|has|have|of|at|by)\b|[,;:]"
 #: After these the display is about a letter that only serves to write the quantity.
 _OTHER_SUBJECT = (
     r"\b(?:where|let|set|put|write|substitute|introduce|in which|in terms of|depends?|involves?|"
-    r"independent|whose)\b|\b(?:is|are|equals) (?:\w+ )*\$"
+    r"independent|whose)\b|\b(?:is|are|equals) (?:\w+ )*\$(?! and *$)"
 )
 _CHANGED = (
     r"\b(?:dimensionless|non-?dimensional\w*|(?:re)?scaled|in units of|normali[sz]ed|per capita|"

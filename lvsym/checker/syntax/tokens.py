@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import accumulate
 
 from lvsym.checker.syntax import vocabulary as known
 
@@ -120,7 +121,10 @@ class _Scanner:
         if piece.isascii() and piece.isalpha():
             return [self.token("LETTER", piece) if alone else self.letters(first)]
         if piece == "{":
+            before = self.pieces[first - 1][0] if first else ""
             inner = self.sequence("}")
+            if inner and before in known.TAKING_BRACES and not _is_bracketed(inner):
+                return self.braced(inner, "(")
             scripted = len(inner) > 1 and self.peek() in ("^", "_", "'")
             return self.braced(inner) if scripted else inner
         if piece in ("^", "_", "\\_"):
@@ -337,6 +341,12 @@ class _Scanner:
         if name.endswith("cases"):
             return [self.token("CASES" if opening else "END", "cases", first)]
         return [self.token("LINES" if opening else "END", "lines", first)]
+
+
+def _is_bracketed(tokens: list[Token]) -> bool:
+    """Whether one bracket holds them all."""
+    depths = accumulate((t.kind == "OPEN") - (t.kind == "CLOSE") for t in tokens[:-1])
+    return tokens[-1].kind == "CLOSE" and all(depths)
 
 
 def renamed(tokens: list[Token], aliases: Mapping[tuple[str, ...], str]) -> list[Token]:

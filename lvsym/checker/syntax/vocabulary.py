@@ -34,6 +34,8 @@ WORDS = {name: f"\\{name}" for name in FUNCTIONS.split()} | {
     }.items()
     for each in spelled.split()
 }
+#: Commands after which braces hold an argument whole, as in ``\exp{a + b}``.
+TAKING_BRACES = frozenset(_commands(f"{FUNCTIONS} qty quantity"))
 #: Words that are recognised even when typed as plain letters, as in ``Var(X)``.
 BARE_WORDS = ("Var", "var", "Cov", "cov", "Prob", "Pr", "exp", "det", "Tr", "tr", "const")
 
@@ -92,7 +94,8 @@ IGNORED = frozenset(
         "\\-",
         *_commands(
             "displaystyle textstyle scriptstyle limits nolimits nonumber notag thinspace "
-            "big Big bigg Bigg bigm Bigm biggm middle qty mathstrut strut displaybreak relax small "
+            "big Big bigg Bigg bigm Bigm biggm middle qty quantity "
+            "mathstrut strut displaybreak relax small "
             "allowbreak qedhere checkmark qed square blacksquare it mit negthinspace medspace"
         ),
     ]
