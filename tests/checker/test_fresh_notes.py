@@ -25,8 +25,6 @@ def compared(folder):
 @pytest.mark.slow
 def test_no_verdict_is_wrong_and_nearly_all_are_decided():
     rows = [row for folder in FOLDERS for row in compared(folder)]
-    # What is taken for a definition or a condition is not judged, and so counts as not decided.
-    unjudged = "undecided", "definition", "condition"
-    assert [row for row in rows if row[1] not in [*row[2], *unjudged]] == []
+    assert [row for row in rows if row[1] not in [*row[2], "undecided"]] == []
     met = [verdict in kinds for _, verdict, kinds in rows if "undecided" not in kinds]
     assert sum(met) >= 0.95 * len(met)
