@@ -129,6 +129,14 @@ def test_the_correction_of_a_slip_is_itself_proved(model, left, right, slip):
     assert kinds(model, rf"\[ {left} = {wrong.correct} \]") == ["proved"]
 
 
+def test_a_correction_keeps_to_the_range_of_its_equation():
+    servers = "-> n; k\nn -> ; s*min(n, 3)\nn = 0"
+    row = r"\[ \dot p_n = %s, \quad n \ge 3 \]"
+    (wrong,) = judged(servers, row % "k p_{n-1} + 3 s p_{n+1} - (k + 2 s) p_n")
+    assert r"\delta" not in wrong.correct
+    assert kinds(servers, row % wrong.correct) == ["proved"]
+
+
 def test_a_witness_gives_the_two_sides():
     (verdict,) = judged(LOGISTIC, r"\dot x = r x (1 + x/K)")
     r, x, k, left, right = (

@@ -6,7 +6,7 @@ from typing import Any
 from sympy import Float, MatrixBase, Tuple
 
 from lvsym.checker.judging.finding import Finding
-from lvsym.checker.judging.ground import ground_of
+from lvsym.checker.judging.ground import ground_of, without_extremes
 from lvsym.checker.judging.rounding import exactly
 from lvsym.checker.judging.slips import slip
 from lvsym.checker.judging.writer import LONGEST, Writer
@@ -28,7 +28,8 @@ def corrected(r: Reading, finding: Finding, right: Any) -> Finding:
         kind = slip(r.model, *wrong[0]) if len(wrong) == 1 else None
         return replace(finding, correct=writer.doprint(entrywise(truth, writer.tidied)), slip=kind)
     if labels_states(truth):
-        truth = ground_of(r, [truth]).reduced(truth)
+        ground = ground_of(r, [truth])
+        truth = without_extremes(ground.reduced(truth), ground.known)
     is_mixed = any(m.states and counts_in(m.f) - m.states.keys() for m in truth.atoms(Mean))
     if truth.count_ops() > LONGEST or is_mixed:
         return finding
