@@ -4,15 +4,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from sympy import Basic, Expr, S, Symbol
+from sympy import Basic, Expr, MatrixBase, S, Symbol
 
 from lvsym.checker.judging.context import Context
 from lvsym.checker.meaning.averages import Mean
 from lvsym.checker.meaning.chances import is_variance
-from lvsym.checker.meaning.reading import Reading, Unclear
+from lvsym.checker.meaning.diagonals import Diagonal, diagonal_of
+from lvsym.checker.meaning.reading import Reading, Unclear, is_scalar
 from lvsym.checker.meaning.scope import Definition, Scope
 from lvsym.checker.meaning.written import Written, arguments_after, model_names, written
 from lvsym.checker.syntax.tree import Node
+from lvsym.model.conservation import reduction
 from lvsym.model.core import TIME
 
 _AVERAGES = ("<", "\\Var", "\\Cov", "bb:E", "E")
@@ -26,9 +28,12 @@ class Name:
     arguments: tuple[str, ...]
     #: The letters of its subscript that range over values.
     indices: tuple[str, ...]
+    diagonal: Diagonal | None = None
 
     @property
     def key(self) -> str:
+        if self.diagonal:
+            return self.diagonal.key
         return self.w.key("#" if self.indices else None) + "^2" * bool(self.w.powers)
 
     def symbols(self, scope: Scope, letters: Sequence[str]) -> tuple[Symbol, ...]:
@@ -56,6 +61,9 @@ class Name:
         elif implicit and isinstance(value, Basic) and not indices and not value.has(Mean):
             arguments = tuple(x for x in r.model.species if value.has(x))
         latex = r.source(self.w.node)
+        others = set(r.model.species) - set(indices)
+        if self.diagonal and (not is_scalar(value) or value.has(Mean, TIME, *others)):
+            return Definition(None, latex=latex)
         return Definition(
             value,
             indices,
@@ -66,6 +74,7 @@ class Name:
             r.sentence.heading,
             names,
             is_limit="limit" in r.met,
+            diagonal=self.diagonal,
         )
 
 
@@ -82,8 +91,13 @@ def name_of(scope: Scope, side: Node, others: Sequence[Node]) -> Name | None:
         or (call and call.node is not call.base)
     ):
         return None
+    if (diagonal := diagonal_of(w, call)) and _ranges(scope, w, diagonal):
+        return Name(w, (), diagonal.letters, diagonal)
     items = [written(item) for item in call.base.items] if call else []
-    if not all(map(_is_a_letter, items)):
+    if not all(map(_is_a_letter, items)) or len({each.key() for each in items}) < len(items):
+        return None
+    known = (scope.definitions.get(each.key()) for each in items)
+    if any(d and isinstance(d.value, MatrixBase) and d.value.is_square for d in known):
         return None
     if (
         w.stem == "E"
@@ -109,6 +123,19 @@ def name_of(scope: Scope, side: Node, others: Sequence[Node]) -> Name | None:
     return Name(w, tuple(each.key() for each in items), _ranging(scope, parts, others))
 
 
+def _ranges(scope: Scope, w: Written, diagonal: Diagonal) -> bool:
+    """Whether its letters stand for any state. Those of ``B_{x,x}`` may be labels."""
+    model, names = scope.model, model_names(scope.model)
+    if w.powers or w.stem in ("P", "p", "pi", "J", "E", "delta", "sigma") or w.key() in names:
+        return False
+    if any(k == "t" or k in scope.definitions for k in diagonal.letters):
+        return False
+    named = {names[k] for k in diagonal.letters if k in names}
+    if model.kind != "jumps":
+        return not named
+    return named <= set(model.species) and len(diagonal.letters) >= len(reduction(model).free)
+
+
 def _is_a_letter(w: Written) -> bool:
     return w.letter[:1] not in "\\" and not (w.powers or w.dots or w.label or w.accent)
 
@@ -120,6 +147,8 @@ def _ranging(scope: Scope, parts: Sequence[Node], others: Sequence[Node]) -> tup
     species = {x.name for x in scope.model.species}
     letters = tuple(part.text for part in parts)
     if not set(letters) <= used - labels or set(letters) & species - set("nmijk"):
+        return ()
+    if len(set(letters)) < len(letters):
         return ()
     is_averaged = any(n.text in _AVERAGES for other in others for n in other.walk())
     return () if is_averaged and set(letters) <= species else letters

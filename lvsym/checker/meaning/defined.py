@@ -9,6 +9,7 @@ from sympy import Expr, MatrixBase, Symbol
 
 from lvsym.checker.meaning import chances
 from lvsym.checker.meaning.averages import Mean, count
+from lvsym.checker.meaning.diagonals import on_a_diagonal
 from lvsym.checker.meaning.motion import (
     Later,
     at_rest,
@@ -64,6 +65,8 @@ def as_defined(r: Reading, w: Written, rest: Sequence[Node], call: Written | Non
         return called(r, w, exact, [], rest)
     if w.key() in model_names(r.model):
         return None
+    if (paired := on_a_diagonal(r, w, rest)) is not None:
+        return paired
     if (squared := definitions.get(w.key() + "^2")) and squared.value is not None:
         return called(r, w, replace(squared, value=sympy.sqrt(squared.value)), [], rest)
     resting = w.label in REST_MARKS or w.accent in ("bar", "hat")

@@ -36,6 +36,8 @@ class Definition:
     source: str = ""
     #: Whether it takes a limit in time, which is not the same as the stationary law.
     is_limit: bool = False
+    #: The ``Diagonal`` along which alone it holds, if its indices repeat a letter.
+    diagonal: Any = None
 
 
 @dataclass(frozen=True)

@@ -90,10 +90,16 @@ def spelled(script: Node) -> str:
     """Return a script as part of a name: ``k_{\\mathrm{on}}`` and ``k_{on}`` agree."""
     if script.kind in ("letter", "number"):
         return script.text.rpartition(":")[2].replace("\\m", "m")
-    if script.kind in ("product", "list", "sub"):
+    if script.kind == "list" and any(part.kind == "sum" for part in script.args):
+        return ",".join(map(spelled, script.args))
+    if script.kind in ("product", "list", "sub", "sum"):
         return "".join(map(spelled, script.args))
-    if script.kind == "signed" and script.args[0].kind == "number":
-        return script.text + script.args[0].text
+    if script.kind == "signed":
+        return script.text + spelled(script.args[0])
+    if script.kind == "chain" and len(script.args) == 2:
+        return script.text.join(map(spelled, script.args))
+    if script.kind == "group" and script.text == "(":
+        return f"({','.join(map(spelled, script.items))})"
     return script.key
 
 
