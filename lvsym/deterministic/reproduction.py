@@ -166,7 +166,7 @@ def _largest_root(piece: Monic, known: Sequence[Basic]) -> Expr | None:
     return None
 
 
-def _radius(matrix: ImmutableMatrix, known: Sequence[Basic]) -> Expr | None:
+def perron_root(matrix: ImmutableMatrix, known: Sequence[Basic]) -> Expr | None:
     """A matrix with no negative entry has its spectral radius as its largest real eigenvalue."""
     roots = []
     for indices in matrix.strongly_connected_components():
@@ -192,7 +192,7 @@ def _show_radius(
     model = page.model
     born = [i for i in range(generation.rows) if any(generation.row(i))]
     core = generation.extract(born, born)
-    letter, radius = fresh_symbol(model, "R_0", "rho", positive=True), _radius(core, known)
+    letter, radius = fresh_symbol(model, "R_0", "rho", positive=True), perron_root(core, known)
     page.keep("coefficients", Tuple(*characteristic_coefficients(generation)))
     if radius is None:
         page.say(

@@ -14,6 +14,7 @@ from lvsym.checker.judging.equality import equal
 from lvsym.checker.judging.finding import CONDITION, Finding, gravest, undecided
 from lvsym.checker.judging.roles import is_conditional
 from lvsym.checker.meaning.arithmetic import determinant
+from lvsym.checker.meaning.cues import has_cue
 from lvsym.checker.meaning.points import at_point, implied_state, jacobian, unstarred
 from lvsym.checker.meaning.reading import Decimal, Reading, Unclear, is_scalar
 from lvsym.checker.meaning.scope import Definition, Scope
@@ -28,7 +29,9 @@ _EIGENVALUE = "eigenvalue"
 _CHARACTERISTIC = (
     r"(?:characteristic (?:equation|polynomial)(?: (?:is|reads|becomes|then|thus|there|at|of|"
     r"the|this|equilibrium|coexistence|endemic|interior|disease-free|origin|fixed|point|steady|state|\$))*|"
-    r"eigenvalues (?:satisfy|solve|are the roots of))[ ,:]*$"
+    r"eigenvalues (?:satisfy|solve|follow from|are (?:the roots of|(?:given|determined) by)))"
+    r"[ ,:]*(?:\$[ ,]*(?:which (?:is|reads|gives|becomes|(?:reduces|expands|simplifies) to)|"
+    r"that is|i\.e\.|or)[ ,:]*)?$"
 )
 
 
@@ -72,7 +75,8 @@ def wrong_characteristic(context: Context, scope: Scope, statement: Statement) -
     model, sides = context.scope.model, statement.sides
     if statement.relations != ("=",) or sides[1].key != "0" or not scope.has_model:
         return None
-    if not context.sentence.leads_with(_CHARACTERISTIC) or model.layout or reduction(model).laws:
+    is_said = has_cue(context.sentence.before, _CHARACTERISTIC)
+    if not is_said or model.layout or reduction(model).laws:
         return None
     try:
         r, found = _against_the_polynomial(context, sides[0])

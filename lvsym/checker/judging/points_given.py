@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import permutations
 from typing import NamedTuple
 
 from sympy import Symbol, Tuple
@@ -9,10 +10,11 @@ from sympy import Symbol, Tuple
 from lvsym.checker.judging.chain import Outcome, at_step, judge_chain
 from lvsym.checker.judging.context import Context, has_two_signs
 from lvsym.checker.judging.equilibria import Given, coordinates, given_points
-from lvsym.checker.judging.finding import CONDITION, Finding, gravest
+from lvsym.checker.judging.finding import CONDITION, Finding, gravest, undecided
 from lvsym.checker.judging.naming import name_of, standing
 from lvsym.checker.judging.roles import is_conditional
 from lvsym.checker.meaning.cues import Sentence
+from lvsym.checker.meaning.reading import is_scalar
 from lvsym.checker.meaning.scope import Definition, Mistake, Scope
 from lvsym.checker.meaning.written import REST_MARKS, model_names, written
 from lvsym.checker.syntax.statements import Statement
@@ -20,6 +22,13 @@ from lvsym.checker.syntax.tree import Node
 from lvsym.printing.notation import star
 
 _OTHER_LISTS = r"eigen|multiplier|gradient|vector|direction|\broots\b|deviation|perturbation"
+_LISTING = (
+    r"(?:^|, |\b(?:so|and|hence|thus|has|have|are|gives|find) )"
+    r"(?:the|its|an?|one|two|three|four) (?:[a-z-]+ ){0,2}"
+    r"(?:equilibri(?:a|um)|(?:steady[- ]state|(?:fixed|rest|equilibrium) point)s?)"
+    r"(?: of the (?:model|system))?(?: is| are|,? namely|:)(?: at)?[ :]*$"
+)
+_MOST_PERMUTED = 3
 _NUMBERINGS = ("1", "2", "3", "+", "-", "±", "12")
 
 
@@ -70,6 +79,30 @@ def judge_point(context: Context, scope: Scope, statement: Statement) -> Outcome
         return at_step(finding, statement, heading.size), scope
     later, scope = judge_chain(context, scope, statement, heading.size)
     return gravest([finding, later]), scope
+
+
+def judge_bare_points(context: Context, scope: Scope, side: Node) -> Outcome | None:
+    """``(0, 0), (K, 0)`` is a claim after words such as "the equilibria are"."""
+    species, sentence = context.scope.model.species, context.sentence
+    sizes = {len(each.items) if each.text == "(" else 0 for each in side.parts("list")}
+    if sizes != {len(species)} or not 1 < len(species) <= _MOST_PERMUTED or has_two_signs([side]):
+        return None
+    if not sentence.leads_with(_LISTING) or sentence.leads_with(_OTHER_LISTS):
+        return None
+    r, (value,) = context.evaluated([side])
+    order = scope.order if len(scope.order) == len(species) else species
+    if not (points := coordinates(r, order, value)):
+        return None
+    finding, after = given_points(context, scope, r, points)
+    if finding.verdict == "refuted":
+        remedy = f"name the coordinates, as in ({', '.join(map(str, order))}) = ..."
+        for other in permutations(order):
+            if given_points(context, scope, r, coordinates(r, other, value))[0].holds:
+                reason = f"it holds in the order {', '.join(map(str, other))}"
+                return undecided(reason, remedy), scope
+        if any(is_scalar(d.value) and d.value.has(*species) for d in scope.definitions.values()):
+            return undecided("it fails as read, but may be in other variables", remedy), scope
+    return finding.read_as(f"in the order {', '.join(map(str, order))}"), after
 
 
 def _has_solved_for_rest(context: Context) -> bool:

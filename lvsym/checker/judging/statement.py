@@ -1,6 +1,7 @@
 """One statement: an equilibrium, eigenvalues, a definition, or else a chain of relations."""
 
 import re
+from contextlib import suppress
 from dataclasses import replace
 
 from lvsym.checker.judging import introductions
@@ -9,7 +10,7 @@ from lvsym.checker.judging.context import Context
 from lvsym.checker.judging.eigenvalues import judge_eigenvalues, wrong_characteristic
 from lvsym.checker.judging.finding import CONDITION, undecided
 from lvsym.checker.judging.first_steps import judge_first_step
-from lvsym.checker.judging.points_given import judge_point
+from lvsym.checker.judging.points_given import judge_bare_points, judge_point
 from lvsym.checker.judging.relation import EQUALS
 from lvsym.checker.judging.suppositions import under_provisos
 from lvsym.checker.meaning.operators import derivation
@@ -56,13 +57,22 @@ def _is_a_differential_over(side: Node) -> bool:
     return is_pair and not derivation(side)
 
 
+def _without_a_relation(context: Context, scope: Scope, statement: Statement) -> Outcome:
+    with suppress(Unclear):
+        if not statement.provisos and (
+            found := judge_bare_points(context, scope, *statement.sides)
+        ):
+            return context.doubted(found[0]), found[1]
+    return undecided("it is an expression, and states no relation", "% lvsym: skip"), scope
+
+
 def judge_statement(context: Context, scope: Scope, statement: Statement) -> Outcome:
     """``scope`` is the lasting one, without what the sentence supposes."""
     context = under_provisos(context, statement)
     if context.scope.next_is == "condition":
         return CONDITION, scope
     if not statement.relations:
-        return undecided("it is an expression, and states no relation", "% lvsym: skip"), scope
+        return _without_a_relation(context, scope, statement)
     is_foreign = any(
         side.letters & {"z", "s", "theta"} - set(scope.model.symbols) for side in statement.sides
     )

@@ -146,7 +146,8 @@ class Evaluation(Reading):
         if w.letter == "\\nabla" and [p and p.key for p in w.powers] == ["2"]:
             value, used = self._factor(self._need(node, rest))
             return operators.in_space(self, operators.in_space(self, value)), used + 1
-        if w.letter in _FUNCTIONS or w.letter in _OF_MATRICES or self._is_gamma(w, rest):
+        is_by_custom = self._is_gamma(w, rest) or self._is_spectral_radius(w, rest)
+        if w.letter in _FUNCTIONS or w.letter in _OF_MATRICES or is_by_custom:
             return self._function(w, self._need(node, rest))
         if w.letter == "\\CV" and not rest and len(self.model.species) == 1:
             x = Node("letter", self.model.species[0].name)
@@ -221,6 +222,13 @@ class Evaluation(Reading):
         known = "Gamma" in model_names(self.model) or "Gamma" in self.scope.definitions
         return w.key() == "Gamma" and not known and arguments_after(rest) is not None
 
+    def _is_spectral_radius(self, w: Written, rest: Sequence[Node]) -> bool:
+        call = arguments_after(rest, *_BRACKETS) if w.key() in ("rho", "varrho") else None
+        if call is None or w.key() in model_names(self.model) or w.key() in self.scope.definitions:
+            return False
+        letters = (self.scope.definitions.get(written(node).key()) for node in call.base.walk())
+        return any(d and isinstance(d.value, MatrixBase) for d in letters)
+
     def _function(self, w: Written, rest: Sequence[Node]) -> tuple[Any, int]:
         if w.letter in _INVERSES and [p and p.key for p in w.powers] == ["signed-(1)"]:
             w = replace(w, base=replace(w.base, text=_INVERSES[w.letter]), powers=())
@@ -263,9 +271,12 @@ class Evaluation(Reading):
                 raise Unclear(f"{w.letter} is applied to something that is not a known matrix")
             self.met.add("calculus")
             return matrix.trace() if w.letter == "\\tr" else arithmetic.determinant(matrix)
+        if len(arguments) == 1 and "rho" in w.letter and isinstance(arguments[0], MatrixBase):
+            return arithmetic.spectral_radius(self, arguments[0])
         several = w.letter in ("\\max", "\\min", "\\diag")
         scalars = all(isinstance(a, Expr) and not a.is_Matrix for a in arguments)
-        if not scalars or (len(arguments) > 1) != several or (w.sub and w.letter != "\\log"):
+        is_misshapen = (len(arguments) > 1) != several or (w.sub and w.letter != "\\log")
+        if not scalars or is_misshapen or "rho" in w.letter:
             raise Unclear(f"the arguments of {w.letter} are not understood")
         if w.letter in ("\\log", "\\ln"):
             arithmetic.require_positive(self, arguments[0])
