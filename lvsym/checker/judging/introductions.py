@@ -25,7 +25,7 @@ from lvsym.checker.meaning.motion import labels_states, moving_species
 from lvsym.checker.meaning.points import stars_in
 from lvsym.checker.meaning.reading import Reading, Unclear, is_scalar
 from lvsym.checker.meaning.scope import Definition, Scope
-from lvsym.checker.meaning.written import model_names
+from lvsym.checker.meaning.written import keys_in, model_names
 from lvsym.checker.syntax.statements import Statement
 from lvsym.checker.syntax.tree import Node
 from lvsym.model.core import TIME
@@ -169,6 +169,8 @@ def _defines_a_usual_letter(
     is_repeated = name.w.stem in right.letters
     if name.w.stem == "sigma" and _is_no_variance(context, value, spread):
         return False
+    if name.w.stem == "kappa":
+        return name.w.key() not in keys_in([right])
     if "probability" not in usual.met:
         return not is_repeated
     if not labels_states(value):

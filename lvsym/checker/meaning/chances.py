@@ -10,6 +10,7 @@ from lvsym.checker.meaning.averages import AtLeast, Is, Mean, average, count, co
 from lvsym.checker.meaning.motion import (
     Later,
     general_start,
+    labels_states,
     partial,
     stated_start,
 )
@@ -289,6 +290,24 @@ def generating_function(r: Reading, w: Written, items: Sequence[Node]) -> Defini
     time_first = len(items) > 1 and items[0].key == "t"
     arguments = (TIME, *variables) if time_first else (*variables, TIME)
     return Definition(log(value) if kind == "cgf" else value, (), arguments, w.letter)
+
+
+def law_by_its_equation(r: Reading, w: Written, items: Sequence[Node]) -> Definition | None:
+    """``W(m, n, t)`` is the law where it is the subject of what is called the master equation."""
+    if (met := r.usual.get(w.stem)) and labels_states(met.value):
+        return met
+    is_its_subject = r.sides and w.letter in r.sides[0].letters and w.is_plain
+    if r.model.kind != "jumps" or not is_its_subject or [k.key for k in items[-1:]] != ["t"]:
+        return None
+    letters = [written(item).key() if item.kind in ("letter", "sub") else "" for item in items[:-1]]
+    species = [counted_species(r, letter) for letter in letters]
+    if sorted(map(str, species)) != sorted(map(str, r.model.species)):
+        return None
+    if not r.sentence.leads_with(r"\bmaster equation(?: is| reads)?[ ,:]*$"):
+        return None
+    states = [r.model[k] if k in r.model else Symbol(k, real=True) for k in letters]
+    value = Mean(Mul(*(Is(count(x), n) for x, n in zip(species, states, strict=True))))
+    return Definition(value, (), (*states, TIME), w.letter)
 
 
 def _arguments_of(r: Reading, items: Sequence[Node]) -> list[str]:

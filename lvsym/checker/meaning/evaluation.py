@@ -149,6 +149,11 @@ class Evaluation(Reading):
         is_by_custom = self._is_gamma(w, rest) or self._is_spectral_radius(w, rest)
         if w.letter in _FUNCTIONS or w.letter in _OF_MATRICES or is_by_custom:
             return self._function(w, self._need(node, rest))
+        if self._is_derivative_of_the_field(w, rest):
+            field = written(rest[0])
+            letter = replace(field.base, text="J", start=node.start)
+            value, used = self._named(replace(field, base=letter, node=letter), rest[1:])
+            return value, used + 1
         if w.letter == "\\CV" and not rest and len(self.model.species) == 1:
             x = Node("letter", self.model.species[0].name)
             return arithmetic.raised(self, chances.statistic(self, w.letter, x), w.powers), 1
@@ -221,6 +226,13 @@ class Evaluation(Reading):
     def _is_gamma(self, w: Written, rest: Sequence[Node]) -> bool:
         known = "Gamma" in model_names(self.model) or "Gamma" in self.scope.definitions
         return w.key() == "Gamma" and not known and arguments_after(rest) is not None
+
+    def _is_derivative_of_the_field(self, w: Written, rest: Sequence[Node]) -> bool:
+        """Whether it is ``Df``, for the Jacobian."""
+        if not (w.is_plain and w.key() == "D" and rest and len(self.model.species) > 1):
+            return False
+        field, taken = written(rest[0]), {*model_names(self.model), *self.scope.definitions}
+        return field.is_plain and field.stem in ("f", "F") and not taken & {"D", "J", field.key()}
 
     def _is_spectral_radius(self, w: Written, rest: Sequence[Node]) -> bool:
         call = arguments_after(rest, *_BRACKETS) if w.key() in ("rho", "varrho") else None

@@ -244,6 +244,7 @@ def _conventional(
         return called(r, w, Definition(value, latex=w.letter), [], rest, resting)
     items = call.base.items if call else ()
     usual = chances.generating_function(r, w, items) if not w.accent else None
+    usual = usual or chances.law_by_its_equation(r, w, items)
     if usual is not None:
         r.usual[w.stem] = usual
         with r.setting(scope=r.scope.defining(w.stem, usual)):

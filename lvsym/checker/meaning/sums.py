@@ -193,6 +193,10 @@ def _evaluated(r: Reading, unevaluated: Expr) -> Expr:
         lambda p: p.is_Pow and p.base in short and p.exp.has(index),
         lambda p: short[p.base] ** p.exp,
     )
+    for g in sorted(f.atoms(exp), key=str) if isinstance(unevaluated, sympy.Sum) else ():
+        if (slope := g.args[0].diff(index)) != 0 and slope.is_real and not slope.has(index):
+            ratio = short.setdefault(exp(slope), Dummy(positive=True))
+            f = f.xreplace({g: g.xreplace({index: S.Zero}) * ratio**index})
     value = unevaluated.func(f, *unevaluated.limits).xreplace(signed).doit()
     return value.xreplace({y: x for x, y in (signed | short).items()})
 
