@@ -21,7 +21,8 @@ from lvsym.model.core import TIME
 
 def without_remainders(r: Reading, left: Any, right: Any) -> tuple[Any, Any]:
     """Cut both sides off at the order of an ``o(h)`` or an ``O(h^k)``."""
-    calls = left.atoms(AppliedUndef) | right.atoms(AppliedUndef) if "remainder" in r.met else ()
+    may_have_one = r.met & {"remainder", "defined"}
+    calls = left.atoms(AppliedUndef) | right.atoms(AppliedUndef) if may_have_one else ()
     tails = sorted((f for f in calls if f.name in ("o", "O")), key=str)
     if not tails and r.step is None:
         return left, right
@@ -101,6 +102,8 @@ def up_to_a_constant(r: Reading, left: Any, right: Any) -> Finding | None:
     finding = replace(equal(r, ground.rate(value), S.Zero), truth=None)
     r.met.discard("rate")
     if finding.verdict == "refuted":
+        if r.sentence.leads_with("to be solved") and not r.sentence.says("conserved|orbit|traject"):
+            return None
         is_said = r.sentence.leads_with(r"\bintegrat|\b(?:orbits|trajectories)\b")
         if not (gap.has(TIME) or constant.name == "const" or right == constant or is_said):
             return None

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from sympy import Tuple
+from sympy import And, Tuple
 from sympy.core.function import AppliedUndef
 
 from lvsym.checker.judging import constants, roles
@@ -91,6 +91,11 @@ def _unfounded(r: Reading) -> Finding | None:
     clash = impossible(r.domain, r.scope.assumptions) if r.scope.assumptions else None
     if clash is not None:
         return undecided(f"it makes sense only where {clash}, against what is supposed")
+    needed = [each for e in dict.fromkeys(r.domain) for each in And.make_args(e)]
+    for each in needed if "calculus" in r.met else ():
+        others = [*r.model.assumptions, *(e for e in (*r.known, *needed) if not e.has(each))]
+        if impossible([each], others) is not None:
+            return undecided(f"it makes sense only where {each}, which cannot be")
     capitals = [x for x in map(str, r.unknown) if x.rpartition(":")[2][0].isupper()]
     if len(capitals) > 1 and (r.sentence.hints(r"\bmatrices|\boperators") or "\\mathbf" in r.latex):
         return undecided("it holds for numbers, but these may be matrices")

@@ -13,6 +13,7 @@ from lvsym.checker.judging.corrections import corrected
 from lvsym.checker.judging.equality import equal
 from lvsym.checker.judging.finding import CONDITION, Finding, gravest, undecided
 from lvsym.checker.judging.roles import is_conditional
+from lvsym.checker.judging.signals import AT_ONSET
 from lvsym.checker.meaning.arithmetic import determinant
 from lvsym.checker.meaning.cues import has_cue
 from lvsym.checker.meaning.points import at_point, implied_state, jacobian, unstarred
@@ -78,6 +79,8 @@ def wrong_characteristic(context: Context, scope: Scope, statement: Statement) -
     is_said = has_cue(context.sentence.before, _CHARACTERISTIC)
     if not is_said or model.layout or reduction(model).laws:
         return None
+    if context.sentence.says(AT_ONSET):
+        return None
     try:
         r, found = _against_the_polynomial(context, sides[0])
         if found is None or found.verdict != "refuted":
@@ -99,6 +102,9 @@ def _against_the_polynomial(
         return r, None
     (s,), matrix = r.unknown, _matrix(r)
     if not (s.is_Symbol and stated.is_polynomial(s) and Poly(stated, s).degree() == matrix.rows):
+        return r, None
+    given = (latex.partition("=") for _, latex in r.sentence.inline)
+    if s.name == "omega" or any(s.name in value for _, _, value in given):
         return r, None
     stated = stated.xreplace(dict(r.state or {}))
     true = Poly(stated, s).LC() * determinant(s * eye(matrix.rows) - matrix)

@@ -91,7 +91,7 @@ def name_of(scope: Scope, side: Node, others: Sequence[Node]) -> Name | None:
         or (call and call.node is not call.base)
     ):
         return None
-    if (diagonal := diagonal_of(w, call)) and _ranges(scope, w, diagonal):
+    if (diagonal := diagonal_of(w, call)) and _ranges(scope, w, diagonal, others):
         return Name(w, (), diagonal.letters, diagonal)
     items = [written(item) for item in call.base.items] if call else []
     if not all(map(_is_a_letter, items)) or len({each.key() for each in items}) < len(items):
@@ -123,12 +123,17 @@ def name_of(scope: Scope, side: Node, others: Sequence[Node]) -> Name | None:
     return Name(w, tuple(each.key() for each in items), _ranging(scope, parts, others))
 
 
-def _ranges(scope: Scope, w: Written, diagonal: Diagonal) -> bool:
+def _ranges(scope: Scope, w: Written, diagonal: Diagonal, others: Sequence[Node]) -> bool:
     """Whether its letters stand for any state. Those of ``B_{x,x}`` may be labels."""
     model, names = scope.model, model_names(scope.model)
     if w.powers or w.stem in ("P", "p", "pi", "J", "E", "delta", "sigma") or w.key() in names:
         return False
     if any(k == "t" or k in scope.definitions for k in diagonal.letters):
+        return False
+    running = set("ijklmn").union(*(other.letters for other in others))
+    if not (any(shift for _, shift in diagonal.slots) or set(diagonal.letters) <= running):
+        return False
+    if any(k[:1].isupper() and k not in names for k in diagonal.letters):
         return False
     named = {names[k] for k in diagonal.letters if k in names}
     if model.kind != "jumps":

@@ -13,6 +13,7 @@ from lvsym.checker.judging.equilibria import Given, coordinates, given_points
 from lvsym.checker.judging.finding import CONDITION, Finding, gravest, undecided
 from lvsym.checker.judging.naming import name_of, standing
 from lvsym.checker.judging.roles import is_conditional
+from lvsym.checker.judging.signals import RESCALING
 from lvsym.checker.meaning.cues import Sentence
 from lvsym.checker.meaning.reading import is_scalar
 from lvsym.checker.meaning.scope import Definition, Mistake, Scope
@@ -100,7 +101,9 @@ def judge_bare_points(context: Context, scope: Scope, side: Node) -> Outcome | N
             if given_points(context, scope, r, coordinates(r, other, value))[0].holds:
                 reason = f"it holds in the order {', '.join(map(str, other))}"
                 return undecided(reason, remedy), scope
-        if any(is_scalar(d.value) and d.value.has(*species) for d in scope.definitions.values()):
+        formulas = (d.value for d in scope.definitions.values() if is_scalar(d.value))
+        is_said = sentence.hints(RESCALING) or sentence.hints("fractions|proportions")
+        if is_said or not value.free_symbols or any(e.has(*species) for e in formulas):
             return undecided("it fails as read, but may be in other variables", remedy), scope
     return finding.read_as(f"in the order {', '.join(map(str, order))}"), after
 

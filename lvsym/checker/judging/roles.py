@@ -36,11 +36,7 @@ _A_MOMENT = (
 _ASSUMING = (
     r"\b(?:assum\w+|suppos\w+|requir\w+|demand|impose)(?: (?:that|throughout|also|here))*[ ,:]*$"
 )
-_TO_BE_SOLVED = (
-    r"\b(?:solves?|(?:roots?|solutions?) of|(?:determined|defined) (?:implicitly )?by)"
-    r"(?: for \$)?(?: the(?: [\w'-]+){0,2} equation)?(?: for \$)?[ :]*$"
-)
-_FOR_LATER = r"\b(?:shall|will|'ll|also) need\b"
+_FOR_LATER = r"\b(?:shall|will|'ll|also) need[ :]*(?:\$[ ,]*and )*$"
 _RESTING = r"\b(?:quasi|pseudo|steady[- ]state|null-?cline)"
 
 
@@ -148,9 +144,14 @@ def constrains(r: Reading, left: Any, right: Any, in_chain: bool) -> bool:
     if is_posed(sentence):
         return True
     is_of_names = r.met <= {"defined", "calculus"} and not in_chain
-    if is_of_names and left.free_symbols and sentence.leads_with(_TO_BE_SOLVED):
+    if is_of_names and left.free_symbols and sentence.leads_with("to be solved"):
         return True
-    is_for_later = "jacobian" in r.met and not _has_no_formula(r) and sentence.says(_FOR_LATER)
+    is_a_radius = "calculus" in r.met and r.sides[0].letters & {"rho", "varrho"}
+    if is_of_names and is_a_radius and right == 1 and left.free_symbols:
+        return True
+    is_for_later = (
+        "jacobian" in r.met and not _has_no_formula(r) and sentence.opens_with(_FOR_LATER)
+    )
     if (
         is_conditional(sentence)
         and not is_for_later

@@ -27,6 +27,10 @@ from lvsym.model.core import TIME, Delay
 DENSITY = Function("density", real=True)
 _MOST_PERMUTED = 3
 _HIGHEST_CUMULANT = 6
+_FORWARD = r"\bthe (?:chemical |forward )?master equation(?: is| reads)?[ ,:]*$"
+_NO_LAW = (
+    r"backward|adjoint|surviv|cumulative|extinct|\btail|passage|absor|condition|at (?:least|most)"
+)
 
 
 def require_jumps(r: Reading) -> None:
@@ -303,7 +307,7 @@ def law_by_its_equation(r: Reading, w: Written, items: Sequence[Node]) -> Defini
     species = [counted_species(r, letter) for letter in letters]
     if sorted(map(str, species)) != sorted(map(str, r.model.species)):
         return None
-    if not r.sentence.leads_with(r"\bmaster equation(?: is| reads)?[ ,:]*$"):
+    if not r.sentence.leads_with(_FORWARD) or r.sentence.hints(_NO_LAW):
         return None
     states = [r.model[k] if k in r.model else Symbol(k, real=True) for k in letters]
     value = Mean(Mul(*(Is(count(x), n) for x, n in zip(species, states, strict=True))))

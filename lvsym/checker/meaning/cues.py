@@ -25,6 +25,8 @@ CUES = {
     "solving": r"\b(?:solv\w+|solutions? of|roots?|zeros?|satisf\w+|vanish\w*|balance\w*|"
     r"equilibri\w+|steady|stationary|fixed points?|rest points?|maxim\w+|minim\w+|peaks?|"
     r"characteristic|stab\w+|unstable|inflection|inflexion|intersect\w*|cross\w*)\b",
+    "to be solved": r"\b(?:solves?|(?:roots?|solutions?) of|(?:determined|defined) (?:implicitly )?"
+    r"by)(?: for \$)?(?: the(?: [\w'-]+){0,2} equation)?(?: for \$)?[ :]*$",
     "identity": r"\b(?:identity|identities|factori[sz]\w+|factor(?:ing|s)|expand\w*|simplif\w+|"
     r"partial fractions?|rewrit\w+|can be written|note that|algebra|complet\w+ the square)\b",
     "equivalence": r"\b(?:if and only if|iff|(?:exactly|precisely|just) (?:when|if)|"

@@ -6,7 +6,7 @@ Such a name is defined along one diagonal only, so each diagonal has a definitio
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from sympy import Expr, expand
+from sympy import Expr, Symbol, expand
 
 from lvsym.checker.meaning.reading import Reading, Unclear
 from lvsym.checker.meaning.timing import Found
@@ -81,13 +81,22 @@ def diagonal_of(w: Written, call: Written | None) -> Diagonal | None:
     return Diagonal(name, slots) if is_repeated and used is call else None
 
 
+def _is_running(r: Reading, x: Symbol) -> bool:
+    return x in r.model.species or (x not in r.model.parameters and not x.name[:1].isupper())
+
+
 def on_a_diagonal(r: Reading, w: Written, rest: Sequence[Node]) -> Found | None:
+    """A particular entry such as ``q_{0,0}`` is left open, since an end often has its own rule."""
     name, nodes, call = _indices(w, arguments_after(rest, "(", "["))
     own = [d for key, d in r.scope.definitions.items() if key.startswith(name + _MARK)]
     if not own or w.dots or w.primes:
         return None
     with r.setting(indexing=True):
         indices = [r.scalar(node) for node in nodes]
+    if not any(_is_running(r, x) for index in indices for x in index.free_symbols):
+        return None
+    timed = arguments_after(rest) if call is None else None
+    call = timed if timed and timed.base.args[0].key == "t" else call
     for d in own:
         if d.diagonal is None:
             raise Unclear(f"the definition of {d.latex} could not be read")

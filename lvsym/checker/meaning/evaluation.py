@@ -38,6 +38,10 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "\\arctanh": sympy.atanh, "\\sgn": sympy.sign, "\\diag": ImmutableMatrix.diag,
 }  # fmt: skip
 _INVERSES = {f"\\{name}": f"\\arc{name}" for name in ("sin", "cos", "tan", "tanh")}
+_ANOTHER_FIELD = (
+    r"new.infection|per.capita|remainder|non-?linear (?:part|terms)|kolmogorov|"
+    r"jacobian (?:matrix )?of (?!the (?:vector field|system|model|right))"
+)
 _OF_MATRICES = ("\\det", "\\tr")
 
 
@@ -232,7 +236,11 @@ class Evaluation(Reading):
         if not (w.is_plain and w.key() == "D" and rest and len(self.model.species) > 1):
             return False
         field, taken = written(rest[0]), {*model_names(self.model), *self.scope.definitions}
-        return field.is_plain and field.stem in ("f", "F") and not taken & {"D", "J", field.key()}
+        if not field.is_plain or field.stem not in ("f", "F") or taken & {"D", "J", field.key()}:
+            return False
+        is_said = self.sentence.says("jacobian") or self.scope.jacobian_size
+        is_another = field.letter.startswith("cal:") or self.sentence.hints(_ANOTHER_FIELD)
+        return bool(is_said) and not is_another
 
     def _is_spectral_radius(self, w: Written, rest: Sequence[Node]) -> bool:
         call = arguments_after(rest, *_BRACKETS) if w.key() in ("rho", "varrho") else None

@@ -261,11 +261,18 @@ def _conventional(
             node.kind == "sub" and "i" in node.args[1].letters for s in r.sides for node in s.walk()
         )
         counts = r.model.kind == "jumps" and (r.indexing or Symbol("i", real=True) in r.unknown)
+        counts = counts or (r.model.kind == "jumps" and _is_taken_from_a_total(r))
         return None if indexed or counts else (S.ImaginaryUnit, None)
     prose = f"{r.sentence.previous} {r.sentence.before} {r.sentence.after}"
     if w.letter == "e" and not w.powers and "$e$" in prose:
         return None
     return {"e": (S.Exp1, None), "pi": (S.Pi, None)}.get(w.letter)
+
+
+def _is_taken_from_a_total(r: Reading) -> bool:
+    """Whether the ``i`` of ``N - i`` counts a species."""
+    is_a_term = any(node.key == "signed-(i)" for side in r.sides for node in side.walk())
+    return is_a_term and chances.counted_species(r, "i") is not None
 
 
 def _counts_steps(r: Reading, letter: str) -> bool:

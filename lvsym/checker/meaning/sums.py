@@ -219,7 +219,10 @@ def _of_exponentials(r: Reading, integral: Expr) -> Expr | None:
 
 
 def _for_real_numbers(condition: Any) -> Any:
-    """A condition on the argument of a real number is one on its sign."""
+    """A condition on the argument or the exponential of a real number is one on its sign."""
+    for e in condition.atoms(sympy.Rel):
+        if isinstance(e.lhs, exp) and e.lhs.exp.is_real and e.rhs == 1:
+            condition = condition.xreplace({e: e.func(e.lhs.exp, 0, evaluate=False)})
     angles = condition.atoms(sympy.arg)
     if len(angles) != 1 or not (z := min(angles).args[0]).is_real:
         return condition
