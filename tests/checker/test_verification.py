@@ -112,6 +112,12 @@ def test_a_bad_directive_is_bad_input_with_its_line(directive):
         (PREDATION, "x^*", "d/c", "a factor"),
         (ISLAND, r"\dot P_n", r"\alpha (P_{n-1} - P_n) + \mu n (P_{n+1} - P_n)", "a shifted index"),
         (EPIDEMIC, r"\partial_t E[S]", r"-\beta E[S] E[I]/N", "the mean of a product"),
+        (
+            EPIDEMIC,
+            r"\partial_t E[S]",
+            r"-\beta (E[S] E[I] - \operatorname{Cov}(S, I))/N",
+            "a sign",
+        ),
         (ISLAND, r"\partial_t G(z,t)", r"(z-1)(\alpha G + \mu \partial_z G)", "a sign"),
         (ISLAND, r"\langle n(t) \rangle", r"\alpha e^{-\mu t}/\mu", ""),
         (CELLS, r"\frac{d}{dt} \text{Var}(n)", r"2 (\lambda - \mu) \text{Var}(n)", "a dropped"),

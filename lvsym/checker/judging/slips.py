@@ -37,8 +37,11 @@ def slip(model: Model, true: Expr, written: Expr) -> str | None:
         return None
     if vanishes(true + written):
         return "a sign"
-    if _factorises_a_mean(true, written):
-        return "the mean of a product taken for the product of the means"
+    if products := _factorised_means(true, written):
+        is_negated = not (true + written).expand().has(*products)
+        return (
+            "a sign" if is_negated else "the mean of a product taken for the product of the means"
+        )
     if _has_a_shifted_index(true, written):
         return "a shifted index"
     right, wrong = _monomials(true), _monomials(written)
@@ -62,12 +65,14 @@ def slip(model: Model, true: Expr, written: Expr) -> str | None:
     return "a factor" if len(ratios) == 1 and ratios != {0} else None
 
 
-def _factorises_a_mean(true: Expr, written: Expr) -> bool:
+def _factorised_means(true: Expr, written: Expr) -> list[Expr]:
+    """Return the means of products, if the sides differ by their covariances alone."""
     rule = {}
     for mean in means_in(true - written):
         if (parts := parts_of(mean)) and not (parts.states or parts.bases):
             rule[mean] = Mul(*(Mean(x, mean.time) ** k for x, k in parts.powers.items()))
-    return bool(rule) and vanishes((true - written).xreplace(rule))
+    is_all = bool(rule) and vanishes((true - written).xreplace(rule))
+    return [mean for mean, product in rule.items() if is_all and mean != product]
 
 
 def _has_a_shifted_index(true: Expr, written: Expr) -> bool:
