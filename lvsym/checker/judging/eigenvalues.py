@@ -14,7 +14,7 @@ from lvsym.checker.judging.equality import equal
 from lvsym.checker.judging.finding import CONDITION, Finding, gravest, undecided
 from lvsym.checker.judging.roles import is_conditional
 from lvsym.checker.judging.signals import AT_ONSET
-from lvsym.checker.meaning.arithmetic import determinant
+from lvsym.checker.meaning.arithmetic import characteristic_polynomial, determinant
 from lvsym.checker.meaning.cues import has_cue
 from lvsym.checker.meaning.points import at_point, implied_state, jacobian, unstarred
 from lvsym.checker.meaning.reading import Decimal, Reading, Unclear, is_scalar
@@ -107,7 +107,7 @@ def _against_the_polynomial(
     if s.name == "omega" or any(s.name in value for _, _, value in given):
         return r, None
     stated = stated.xreplace(dict(r.state or {}))
-    true = Poly(stated, s).LC() * determinant(s * eye(matrix.rows) - matrix)
+    true = Poly(stated, s).LC() * characteristic_polynomial(matrix, s)
     found = corrected(r, equal(r, true, stated), stated)
     return r, replace(found, correct=found.correct and f"{found.correct} = 0")
 
@@ -122,7 +122,7 @@ def _in_its_place(r: Reading, value: Expr, times: int) -> Finding | None:
     """Return the fault of a true root that is given too often, or wrongly called the largest."""
     s, matrix = Dummy(real=True), _matrix(r)
     if times > 1 and not reduction(r.model).laws:
-        polynomial = determinant(s * eye(matrix.rows) - matrix)
+        polynomial = characteristic_polynomial(matrix, s)
         found = equal(r, polynomial.diff(s, times - 1).xreplace({s: value}), S.Zero)
         if not found.holds:
             roots = _roots(r, matrix)
@@ -239,7 +239,7 @@ def _roots(r: Reading, matrix: MatrixBase) -> list[Expr]:
         matrix = unstarred(r, matrix)
     except Unclear:
         return []
-    for factor in Mul.make_args(factored(determinant(s * eye(matrix.rows) - matrix))):
+    for factor in Mul.make_args(factored(characteristic_polynomial(matrix, s))):
         base, power = factor.as_base_exp()
         row = Poly(base, s).all_coeffs() if base.has(s) else []
         if len(row) == 2:

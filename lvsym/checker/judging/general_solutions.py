@@ -6,6 +6,7 @@ from sympy import Add, Dummy, Expr, Matrix, S, Symbol, Tuple
 
 from lvsym.checker.judging.equality import equal
 from lvsym.checker.judging.finding import Finding, undecided
+from lvsym.checker.meaning.arithmetic import determinant
 from lvsym.checker.meaning.averages import Mean
 from lvsym.checker.meaning.cues import APPROXIMATIONS
 from lvsym.checker.meaning.motion import Gradient, Later, moving_species
@@ -60,4 +61,4 @@ def as_general_solution(r: Reading, left: Expr, right: Expr) -> Finding | None:
 
 def _are_independent(r: Reading, formula: Expr, constants: list[Symbol]) -> bool:
     start = Matrix([formula.diff(TIME, k) for k in range(len(constants))]).xreplace({TIME: S.Zero})
-    return equal(r, start.jacobian(constants).det(method="berkowitz"), S.Zero).verdict == "refuted"
+    return equal(r, determinant(start.jacobian(constants)), S.Zero).verdict == "refuted"

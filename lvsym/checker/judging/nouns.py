@@ -3,11 +3,11 @@
 import re
 from typing import Any
 
-from sympy import MatrixBase, Symbol, eye, oo
+from sympy import MatrixBase, Symbol, oo
 
 from lvsym.checker.judging.finding import Quantity
 from lvsym.checker.judging.naming import Name
-from lvsym.checker.meaning.arithmetic import determinant
+from lvsym.checker.meaning.arithmetic import characteristic_polynomial, determinant
 from lvsym.checker.meaning.averages import Is, Mean, count
 from lvsym.checker.meaning.cues import PLAINLY_NAMED
 from lvsym.checker.meaning.points import at_point, implied_state, jacobian
@@ -54,7 +54,7 @@ def _characteristic(r: Reading, s: Symbol, written: Any) -> Quantity | None:
         return None
     r.variables.add(s)
     matrix = _matrix(r)
-    polynomial = determinant(s * eye(matrix.rows) - matrix)
+    polynomial = characteristic_polynomial(matrix, s)
     sign = -1 if matrix.rows % 2 and written.diff(s, matrix.rows).is_negative else 1
     return Quantity("the characteristic polynomial", sign * polynomial)
 

@@ -14,6 +14,7 @@ from lvsym.checker.judging.finding import CONDITION, Finding, gravest, undecided
 from lvsym.checker.judging.naming import name_of, standing
 from lvsym.checker.judging.roles import is_conditional
 from lvsym.checker.judging.signals import RESCALING
+from lvsym.checker.meaning.chances import MOST_PERMUTED
 from lvsym.checker.meaning.cues import Sentence
 from lvsym.checker.meaning.reading import is_scalar
 from lvsym.checker.meaning.scope import Definition, Mistake, Scope
@@ -29,7 +30,6 @@ _LISTING = (
     r"(?:equilibri(?:a|um)|(?:steady[- ]state|(?:fixed|rest|equilibrium) point)s?)"
     r"(?: of the (?:model|system))?(?: is| are|,? namely|:)(?: at)?[ :]*$"
 )
-_MOST_PERMUTED = 3
 _NUMBERINGS = ("1", "2", "3", "+", "-", "±", "12")
 
 
@@ -86,7 +86,7 @@ def judge_bare_points(context: Context, scope: Scope, side: Node) -> Outcome | N
     """``(0, 0), (K, 0)`` is a claim after words such as "the equilibria are"."""
     species, sentence = context.scope.model.species, context.sentence
     sizes = {len(each.items) if each.text == "(" else 0 for each in side.parts("list")}
-    if sizes != {len(species)} or not 1 < len(species) <= _MOST_PERMUTED or has_two_signs([side]):
+    if sizes != {len(species)} or not 1 < len(species) <= MOST_PERMUTED or has_two_signs([side]):
         return None
     if not sentence.leads_with(_LISTING) or sentence.leads_with(_OTHER_LISTS):
         return None
@@ -97,7 +97,7 @@ def judge_bare_points(context: Context, scope: Scope, side: Node) -> Outcome | N
     finding, after = given_points(context, scope, r, points)
     if finding.verdict == "refuted":
         remedy = f"name the coordinates, as in ({', '.join(map(str, order))}) = ..."
-        for other in permutations(order):
+        for other in list(permutations(order))[1:]:
             if given_points(context, scope, r, coordinates(r, other, value))[0].holds:
                 reason = f"it holds in the order {', '.join(map(str, other))}"
                 return undecided(reason, remedy), scope

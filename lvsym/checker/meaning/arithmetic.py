@@ -7,12 +7,10 @@ from typing import Any
 import sympy
 from sympy import Add, Expr, ImmutableMatrix, MatrixBase, S, Tuple, eye, oo
 
-from lvsym.algebra.sign import is_nonnegative
 from lvsym.checker.meaning.averages import Mean
 from lvsym.checker.meaning.names import IDENTITY
 from lvsym.checker.meaning.reading import Decimal, Reading, Unclear
 from lvsym.checker.syntax.tree import Node
-from lvsym.deterministic.reproduction import perron_root
 
 LARGEST_EXPONENT = 1000
 MOST_DIGITS = 2000
@@ -117,10 +115,6 @@ def determinant(matrix: MatrixBase) -> Expr:
     return plain.det(method="berkowitz").xreplace({name: entry for entry, name in names.items()})
 
 
-def spectral_radius(r: Reading, matrix: MatrixBase) -> Expr:
-    if not matrix.is_square or not all(is_nonnegative(entry, r.known) for entry in matrix):
-        raise Unclear("a spectral radius is known only for a square matrix with no negative entry")
-    if (radius := perron_root(ImmutableMatrix(matrix), r.known)) is None:
-        raise Unclear("this spectral radius has no closed form")
-    r.met.add("calculus")
-    return radius
+def characteristic_polynomial(matrix: MatrixBase, s: Expr) -> Expr:
+    """Return ``det(s I - matrix)``, with the entries as they are."""
+    return determinant(s * eye(matrix.rows) - matrix)

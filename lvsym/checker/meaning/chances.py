@@ -25,7 +25,7 @@ from lvsym.model.core import TIME, Delay
 
 #: The density that stands for the probabilities in a Fokker-Planck equation.
 DENSITY = Function("density", real=True)
-_MOST_PERMUTED = 3
+MOST_PERMUTED = 3
 _HIGHEST_CUMULANT = 6
 _FORWARD = r"\bthe (?:chemical |forward )?master equation(?: is| reads)?[ ,:]*$"
 _NO_LAW = (
@@ -261,7 +261,7 @@ def _indexed_species(r: Reading, indices: Sequence[Node]) -> Sequence[Symbol]:
     species = model.species if size == len(model.species) else free
     own = tuple(x for x in r.scope.order if x in species)
     orders = [own] * (len(own) == size) + list(
-        permutations(species) if size <= _MOST_PERMUTED else [species]
+        permutations(species) if size <= MOST_PERMUTED else [species]
     )
     fitting = [o for o in orders if all(x in (None, y) for x, y in zip(by_letter, o, strict=True))]
     options = {

@@ -88,8 +88,10 @@ def _is_running(r: Reading, x: Symbol) -> bool:
 def on_a_diagonal(r: Reading, w: Written, rest: Sequence[Node]) -> Found | None:
     """A particular entry such as ``q_{0,0}`` is left open, since an end often has its own rule."""
     name, nodes, call = _indices(w, arguments_after(rest, "(", "["))
+    if len(nodes) < 2 or w.dots or w.primes:
+        return None
     own = [d for key, d in r.scope.definitions.items() if key.startswith(name + _MARK)]
-    if not own or w.dots or w.primes:
+    if not own:
         return None
     with r.setting(indexing=True):
         indices = [r.scalar(node) for node in nodes]

@@ -1,6 +1,6 @@
 """From a tree to its value: arithmetic, brackets, and the reach of each function and operator."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import reduce
 from typing import Any
@@ -8,15 +8,16 @@ from typing import Any
 import sympy
 from sympy import Expr, ImmutableMatrix, MatrixBase, Mul, S, Tuple
 
-from lvsym.checker.meaning import arithmetic, chances, operators, sums
+from lvsym.checker.meaning import arithmetic, chances, functions, operators, sums
 from lvsym.checker.meaning.averages import Mean
 from lvsym.checker.meaning.chances import is_variance
 from lvsym.checker.meaning.defined import is_named_square
 from lvsym.checker.meaning.motion import at_rest, labels_states, moving_species
-from lvsym.checker.meaning.names import named_value
+from lvsym.checker.meaning.names import is_derivative_of_the_field, named_value
 from lvsym.checker.meaning.reading import Decimal, Reading, Unclear
 from lvsym.checker.meaning.timing import moved, timed
 from lvsym.checker.meaning.written import (
+    BRACKETS,
     REST_MARKS,
     Written,
     arguments_after,
@@ -27,22 +28,8 @@ from lvsym.checker.syntax.statements import Spelling, read_expression
 from lvsym.checker.syntax.tokens import Unreadable
 from lvsym.checker.syntax.tree import Node, product
 
-_BRACKETS = ("(", "[", "\\{")
 _STATISTICS = ("\\Var", "\\Cov", "\\Corr", "\\SD", "\\CV")
-_FUNCTIONS: dict[str, Callable[..., Any]] = {
-    f"\\{name}": getattr(sympy, name)
-    for name in "exp log sin cos tan cot sec csc sinh cosh tanh coth sech arg erf".split()
-} | {
-    "\\ln": sympy.log, "\\arcsin": sympy.asin, "\\arccos": sympy.acos, "\\arctan": sympy.atan,
-    "\\Re": sympy.re, "\\Im": sympy.im, "\\max": sympy.Max, "\\min": sympy.Min,
-    "\\arctanh": sympy.atanh, "\\sgn": sympy.sign, "\\diag": ImmutableMatrix.diag,
-}  # fmt: skip
 _INVERSES = {f"\\{name}": f"\\arc{name}" for name in ("sin", "cos", "tan", "tanh")}
-_ANOTHER_FIELD = (
-    r"new.infection|per.capita|remainder|non-?linear (?:part|terms)|kolmogorov|"
-    r"jacobian (?:matrix )?of (?!the (?:vector field|system|model|right))"
-)
-_OF_MATRICES = ("\\det", "\\tr")
 
 
 @dataclass
@@ -150,10 +137,9 @@ class Evaluation(Reading):
         if w.letter == "\\nabla" and [p and p.key for p in w.powers] == ["2"]:
             value, used = self._factor(self._need(node, rest))
             return operators.in_space(self, operators.in_space(self, value)), used + 1
-        is_by_custom = self._is_gamma(w, rest) or self._is_spectral_radius(w, rest)
-        if w.letter in _FUNCTIONS or w.letter in _OF_MATRICES or is_by_custom:
+        if functions.is_a_function(self.scope, w, rest):
             return self._function(w, self._need(node, rest))
-        if self._is_derivative_of_the_field(w, rest):
+        if is_derivative_of_the_field(self, w, rest):
             field = written(rest[0])
             letter = replace(field.base, text="J", start=node.start)
             value, used = self._named(replace(field, base=letter, node=letter), rest[1:])
@@ -186,7 +172,7 @@ class Evaluation(Reading):
         run = next(ends, len(rest))
         if run > used:
             w = written(rest[0])
-            closed = w.bracket(*_BRACKETS) or (w.letter and w.key() in self.scope.definitions)
+            closed = w.bracket(*BRACKETS) or (w.letter and w.key() in self.scope.definitions)
             density = any(written(f).stem in ("P", "p") for f in rest[used:run])
             options = {
                 "with the derivative of all that follows": run,
@@ -227,42 +213,22 @@ class Evaluation(Reading):
             return moved(self, value, self.scalar(items[0])), 2
         return value, 1
 
-    def _is_gamma(self, w: Written, rest: Sequence[Node]) -> bool:
-        known = "Gamma" in model_names(self.model) or "Gamma" in self.scope.definitions
-        return w.key() == "Gamma" and not known and arguments_after(rest) is not None
-
-    def _is_derivative_of_the_field(self, w: Written, rest: Sequence[Node]) -> bool:
-        """Whether it is ``Df``, for the Jacobian."""
-        if not (w.is_plain and w.key() == "D" and rest and len(self.model.species) > 1):
-            return False
-        field, taken = written(rest[0]), {*model_names(self.model), *self.scope.definitions}
-        if not field.is_plain or field.stem not in ("f", "F") or taken & {"D", "J", field.key()}:
-            return False
-        is_said = self.sentence.says("jacobian") or self.scope.jacobian_size
-        is_another = field.letter.startswith("cal:") or self.sentence.hints(_ANOTHER_FIELD)
-        return bool(is_said) and not is_another
-
-    def _is_spectral_radius(self, w: Written, rest: Sequence[Node]) -> bool:
-        call = arguments_after(rest, *_BRACKETS) if w.key() in ("rho", "varrho") else None
-        if call is None or w.key() in model_names(self.model) or w.key() in self.scope.definitions:
-            return False
-        letters = (self.scope.definitions.get(written(node).key()) for node in call.base.walk())
-        return any(d and isinstance(d.value, MatrixBase) for d in letters)
-
     def _function(self, w: Written, rest: Sequence[Node]) -> tuple[Any, int]:
         if w.letter in _INVERSES and [p and p.key for p in w.powers] == ["signed-(1)"]:
             w = replace(w, base=replace(w.base, text=_INVERSES[w.letter]), powers=())
-        call = arguments_after(rest, *_BRACKETS)
+        call = arguments_after(rest, *BRACKETS)
         if call:
             arguments, used = [self.value(item) for item in call.base.items], 1
         else:
             argument, used = self._bare_argument(w, rest)
             arguments = [argument]
-        value = self._applied(w, arguments)
+        value = functions.applied(self, w, arguments)
         if call and call.powers:
             options = {"with the power of the function": 0, "with the power of its argument": 1}
             if self.choose(f"power {call.node.start}", options):
-                value = self._applied(w, [arithmetic.raised(self, arguments[0], call.powers)])
+                value = functions.applied(
+                    self, w, [arithmetic.raised(self, arguments[0], call.powers)]
+                )
             else:
                 value = arithmetic.raised(self, value, call.powers)
         if w.powers and w.powers[0] and w.powers[0].kind == "signed":
@@ -273,40 +239,16 @@ class Evaluation(Reading):
         """``\\sin \\omega t`` reaches over plain letters, and stops at anything else."""
         first, used = self._factor(rest)
         run = used
-        while w.letter not in _OF_MATRICES and run < len(rest):
+        while w.letter not in functions.OF_MATRICES and run < len(rest):
             following = written(rest[run])
             if not following.letter or following.letter[0] == "\\" or following.stem in ("e", "d"):
                 break
             run += self._factor(rest[run:])[1]
         options = {"with the function of all the letters": run, "with that of the first": used}
-        if rest[run:-1] and rest[run].text == "/" and w.letter not in _OF_MATRICES:
+        if rest[run:-1] and rest[run].text == "/" and w.letter not in functions.OF_MATRICES:
             options = {**options, "with the function of the whole quotient": run + 2}
         run = self.choose(f"reach {rest[0].start}", options)
         return (first, used) if run == used else (self._product(rest[:run]), run)
-
-    def _applied(self, w: Written, arguments: Sequence[Any]) -> Any:
-        if w.letter in _OF_MATRICES:
-            matrix = arguments[0]
-            if len(arguments) > 1 or not (isinstance(matrix, MatrixBase) and matrix.is_square):
-                raise Unclear(f"{w.letter} is applied to something that is not a known matrix")
-            self.met.add("calculus")
-            return matrix.trace() if w.letter == "\\tr" else arithmetic.determinant(matrix)
-        if len(arguments) == 1 and "rho" in w.letter and isinstance(arguments[0], MatrixBase):
-            return arithmetic.spectral_radius(self, arguments[0])
-        several = w.letter in ("\\max", "\\min", "\\diag")
-        scalars = all(isinstance(a, Expr) and not a.is_Matrix for a in arguments)
-        is_misshapen = (len(arguments) > 1) != several or (w.sub and w.letter != "\\log")
-        if not scalars or is_misshapen or "rho" in w.letter:
-            raise Unclear(f"the arguments of {w.letter} are not understood")
-        if w.letter in ("\\log", "\\ln"):
-            arithmetic.require_positive(self, arguments[0])
-            base = self.scalar(w.sub) if w.sub else S.Exp1
-            if w.letter == "\\log" and not w.sub and arguments[0].is_Rational:
-                base = self.choose("base", {"to the base e": base, "to the base 10": S(10)})
-            return sympy.log(arguments[0], base)
-        if w.letter == "Gamma":
-            return arithmetic.factorial(arguments[0] - 1)
-        return _FUNCTIONS[w.letter](*arguments)
 
     def _is_expectation(self, w: Written, rest: Sequence[Node]) -> bool:
         if w.stem != "E" or w.accent or (w.sub and w.subscript not in (*REST_MARKS, "pi", "t")):
@@ -315,12 +257,12 @@ class Evaluation(Reading):
             return True
         is_name = "E" in model_names(self.model) or "E" in self.scope.definitions
         if not is_name:
-            return self.model.kind == "jumps" and bool(arguments_after(rest, *_BRACKETS))
+            return self.model.kind == "jumps" and bool(arguments_after(rest, *BRACKETS))
         call = arguments_after(rest, "[") if self.model.kind == "jumps" else None
         return call is not None and call.base.args[0].kind != "sum"
 
     def _statistic(self, w: Written, rest: Sequence[Node]) -> tuple[Expr, int]:
-        call = arguments_after(rest, *_BRACKETS)
+        call = arguments_after(rest, *BRACKETS)
         timed_name = not call and arguments_after(rest[1:]) and rest[1].key == "group((t)"
         used = 2 if timed_name else 1
         content = call.base.args[0] if call else product(rest[:used])

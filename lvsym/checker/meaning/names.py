@@ -47,6 +47,10 @@ _CONSTANTS |= dict.fromkeys(["bb:I", "bf:I"], IDENTITY)
 #: Words that make ``x_2`` the second step of a map, and those that make it a point of rest.
 _STEPPING = r"\b(?:first|after|iterat\w+|start\w*|initial\w*|steps?|generations?|seasons?|years?)\b"
 _STAYING = r"\b(?:cycles?|fixed|equilibri\w+|period\w*|roots?)\b"
+_ANOTHER_FIELD = (
+    r"new.infection|per.capita|remainder|non-?linear (?:part|terms)|kolmogorov|"
+    r"jacobian (?:matrix )?of (?!the (?:vector field|system|model|right))"
+)
 
 
 def named_value(r: Reading, w: Written, rest: Sequence[Node]) -> Found:
@@ -280,6 +284,18 @@ def _counts_steps(r: Reading, letter: str) -> bool:
     return any(
         w.stem in map(str, r.model.species) and w.sub and letter in w.sub.letters for w in names
     )
+
+
+def is_derivative_of_the_field(r: Reading, w: Written, rest: Sequence[Node]) -> bool:
+    """Whether it is ``Df``, for the Jacobian."""
+    if not (w.is_plain and w.key() == "D" and rest and len(r.model.species) > 1):
+        return False
+    field, taken = written(rest[0]), {*model_names(r.model), *r.scope.definitions}
+    if not field.is_plain or field.stem not in ("f", "F") or taken & {"D", "J", field.key()}:
+        return False
+    is_said = r.sentence.says("jacobian") or r.scope.jacobian_size
+    is_another = field.letter.startswith("cal:") or r.sentence.hints(_ANOTHER_FIELD)
+    return bool(is_said) and not is_another
 
 
 def _jacobian(r: Reading, w: Written, call: Written | None) -> Found | None:

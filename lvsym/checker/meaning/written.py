@@ -10,6 +10,7 @@ from lvsym.checker.syntax.tree import Node
 from lvsym.model.core import Model
 from lvsym.model.names import name_parts
 
+BRACKETS = ("(", "[", "\\{")
 #: Scripts that mean "at equilibrium" or "stationary".
 REST_MARKS = frozenset(["*", "s", "ss", "st", "eq", "e", "stat", "\\infty", "steady", "inf"])
 _LABELS = frozenset(["*", "+", "-", "±", "∓", "ss", "st", "eq", "stat", "\\infty"])
